@@ -1,0 +1,33 @@
+"""esda's spatial autocorrelation tests, with p-values computed and not simulated."""
+
+from ._warnings import AccuracyWarning, InputWarning
+from .gamma import Gamma_Analytic, Gamma_Local_Analytic
+from .geary import Geary_Analytic, Geary_Local_Analytic
+from .getisord import G_Analytic, G_Local_Analytic
+from .moran import (
+    Moran_Analytic,
+    Moran_Local_Analytic,
+    Moran_Local_BV_Analytic,
+    Moran_Local_Rate_Analytic,
+    Moran_Rate_Analytic,
+)
+from .neighbors import neighbors_within
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "G_Analytic",
+    "G_Local_Analytic",
+    "Gamma_Analytic",
+    "Gamma_Local_Analytic",
+    "Geary_Analytic",
+    "Geary_Local_Analytic",
+    "InputWarning",
+    "Moran_Analytic",
+    "Moran_Local_Analytic",
+    "Moran_Local_BV_Analytic",
+    "Moran_Local_Rate_Analytic",
+    "Moran_Rate_Analytic",
+    "neighbors_within",
+]

@@ -1,0 +1,1 @@
+"""Values, weights and options: validated and converted once, on entry."""

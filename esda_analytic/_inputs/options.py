@@ -1,0 +1,86 @@
+"""Keyword options."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+LOCAL_METHODS = ("beta", "exact", "khintchine", "empirical")
+GLOBAL_METHODS = ("beta", "moments", "empirical")
+ALTERNATIVES = ("directed", "two-sided", "greater", "lesser", "folded")
+NAN_POLICIES = ("raise", "omit")
+TRANSFORMATIONS = ("r", "b", "d", "v", "o")
+
+
+class Options(NamedTuple):
+    """Validated options. `check` is whether to look for a misleading default."""
+
+    method: str
+    check: bool
+    alternative: str
+    nan_policy: str
+    transformation: str
+    draws: int
+    seed: int | None
+    permutations: int
+    keep_simulations: bool
+    n_jobs: int
+
+
+def choose(name: str, value: Any, valid: Sequence[str]) -> str:
+    """Return `value` if it is one of the `valid` strings, or list them in an error."""
+    if isinstance(value, str) and value in valid:
+        return value
+    raise ValueError(
+        f"{name} must be one of {', '.join(map(repr, valid))}; got {value!r}."
+    )
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """Return `value` as an int of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be an integer, {least} or more; got {value!r}.")
+    return int(value)
+
+
+def probability(name: str, value: Any) -> float:
+    """Return `value` as a float between 0 and 1."""
+    if not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise ValueError(
+            f"{name} must be a number between 0 and 1, such as 0.05; got {value!r}."
+        )
+    return float(value)
+
+
+def read_options(methods: Sequence[str], arguments: Mapping[str, Any]) -> Options:
+    """Validate the options among the `arguments` of a test that offers `methods`."""
+    get = arguments.get
+    method, alternative = get("method"), get("alternative")
+    transformation, seed, n_jobs = (
+        get("transformation", "b"),
+        get("seed"),
+        get("n_jobs"),
+    )
+    if isinstance(transformation, str):
+        transformation = transformation.lower()
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        seed = int.from_bytes(seed.bytes(8), "little")
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be a number of threads, or -1 for all cores; got {n_jobs!r}."
+        )
+    if alternative is None:
+        alternative = "directed"
+    return Options(
+        method="beta" if method is None else choose("method", method, methods),
+        check=method is None,
+        alternative=choose("alternative", alternative, ALTERNATIVES),
+        nan_policy=choose("nan_policy", get("nan_policy", "raise"), NAN_POLICIES),
+        transformation=choose("transformation", transformation, TRANSFORMATIONS),
+        draws=whole_number("draws", get("draws", 10), 2),
+        seed=None if seed is None else whole_number("seed", seed, 0),
+        permutations=whole_number("permutations", get("permutations") or 0, 0),
+        keep_simulations=bool(get("keep_simulations", True)),
+        n_jobs=int(n_jobs or 1),
+    )

@@ -1,0 +1,172 @@
+"""Values and weights brought together: aligned, and with missing sites set aside."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._nulls.links import Links
+from .._typing import Floats, Mask
+from .._warnings import warn
+from .containers import pack
+from .values import describe, read_values
+from .weights import Weights, require_testable, row_scale
+
+MIN_SITES = 4
+
+
+class Sites:
+    """The validated input of one test.
+
+    Parameters
+    ----------
+    columns : dict of ndarray
+        Each variable by name, at full length.
+    index : pandas.Index or None
+        The index that the caller's values had.
+    weights : Weights
+        The weights, at full size.
+    keep : ndarray of bool or None
+        The sites with no missing value; None when that is all of them.
+    """
+
+    def __init__(
+        self,
+        columns: dict[str, Floats],
+        index: pd.Index | None,
+        weights: Weights,
+        keep: Mask | None,
+    ) -> None:
+        self.columns = columns
+        self.index = index
+        self.weights = weights
+        self.keep = keep
+
+    @property
+    def ids(self) -> pd.Index:
+        """The index of the values, or else the ids of the weights."""
+        for ids in (self.index, self.weights.ids):
+            if ids is not None:
+                return ids
+        return pd.RangeIndex(self.weights.links.n)
+
+    @cached_property
+    def links(self) -> Links:
+        """The links between the sites that are kept."""
+        links = self.weights.links
+        return links if self.keep is None else links.subset(self.keep)
+
+    def kept(self, values: Any) -> Any:
+        """Select the kept sites from a full-length array; scalars pass through."""
+        return values if self.keep is None or not np.ndim(values) else values[self.keep]
+
+    def full(self, values: Any, fill: Any = np.nan) -> Any:
+        """Restore full length along the first axis, with `fill` at omitted sites."""
+        if self.keep is None:
+            return values
+        shape = (len(self.keep), *values.shape[1:])
+        result = np.full(shape, fill, dtype=np.result_type(values, fill))
+        result[self.keep] = values
+        return result
+
+    def scale(self, transformation: str) -> Floats:
+        """Return the weight of one link in each kept row."""
+        level = self.kept(self.weights.level) if self.weights.even else 1.0
+        return row_scale(self.links.counts, transformation, level)
+
+    def export(self, matrix: sparse.csr_array, transformation: str) -> Any:
+        """Wrap the kept sites' matrix in the caller's type; the rest are islands."""
+        if self.keep is not None:
+            n = len(self.keep)
+            counts = self.full(np.diff(matrix.indptr), 0)
+            indptr = np.concatenate([[0], np.cumsum(counts)])
+            indices = np.flatnonzero(self.keep)[matrix.indices]
+            matrix = sparse.csr_array((matrix.data, indices, indptr), shape=(n, n))
+        return pack(matrix, self.weights.ids, self.weights.kind, transformation)
+
+
+def read_sites(data: dict[str, Any], weights: Weights, nan_policy: str) -> Sites:
+    """Validate the named variables against the weights."""
+    n = weights.links.n
+    columns = {name: read_values(values, name, n) for name, values in data.items()}
+    indexes = {
+        name: values.index
+        for name, values in data.items()
+        if isinstance(values, pd.Series | pd.DataFrame) and len(values) == n
+    }
+    index = next(iter(indexes.values()), None)
+    ids = weights.ids if index is None else index
+    keep = None
+    for name, values in columns.items():
+        if not np.isfinite(values).all():
+            present = present_sites(values, name, ids, nan_policy)
+            keep = present if keep is None else keep & present
+    sites = Sites(columns, index, weights, keep)
+    require_enough(n if keep is None else int(keep.sum()), n)
+    require_testable(sites.links)
+    warn_if_reordered(indexes, weights.ids)
+    if not sites.links.counts.all():
+        warn_of_islands(sites.full(sites.links.counts == 0, False), ids)
+    return sites
+
+
+def present_sites(values: Floats, name: str, ids: Any, nan_policy: str) -> Mask:
+    """Mark the values that are not missing, or raise as the policy demands."""
+    if (infinite := np.isinf(values)).any():
+        raise ValueError(
+            f"{name} is infinite at {describe(infinite, ids)}. Replace those values, "
+            "or set them to NaN and pass nan_policy='omit'."
+        )
+    missing = np.isnan(values)
+    if nan_policy == "raise" and missing.any():
+        raise ValueError(
+            f"{name} is missing (NaN) at {describe(missing, ids)}. Fill those values "
+            "in, or pass nan_policy='omit' to leave the sites out."
+        )
+    return ~missing
+
+
+def require_enough(usable: int, n: int) -> None:
+    """Refuse a map that is too small to have a permutation variance."""
+    if usable < MIN_SITES:
+        raise ValueError(
+            f"A test needs at least {MIN_SITES} sites with values; there are "
+            f"{usable}, and the weights have {n}. Use a larger map."
+        )
+
+
+def is_reordering(index: pd.Index, ids: pd.Index | None) -> bool:
+    """Tell whether two indexes hold the same labels in different orders."""
+    if ids is None or len(index) != len(ids) or index.equals(ids):
+        return False
+    index, ids = index.to_flat_index(), ids.to_flat_index()
+    return bool(index.is_unique and index.isin(ids).all() and list(index) != list(ids))
+
+
+def warn_if_reordered(indexes: dict[str, pd.Index], ids: pd.Index | None) -> None:
+    """Warn if values seem to be in another order than the weights, or each other."""
+    first = next(iter(indexes), "")
+    for name, index in indexes.items():
+        if is_reordering(index, ids):
+            other, order = "the weights", "w.id_order (W) or w.unique_ids (Graph)"
+        elif is_reordering(index, indexes[first]):
+            other, order = first, f"{first}.index"
+        else:
+            continue
+        warn(
+            f"The index of {name} holds the ids of {other} in another order. Values "
+            f"are matched by position, as in esda; to align by id, pass "
+            f"{name}.loc[ids], where ids is {order}."
+        )
+        return
+
+
+def warn_of_islands(islands: Mask, ids: Any) -> None:
+    """Warn of the marked sites, which have no neighbours."""
+    warn(
+        f"The weights leave {describe(islands, ids)} without neighbours. Such an "
+        "island's value still counts for the other sites, but it has no local "
+        "p-value. Link it to its nearest site to test it."
+    )

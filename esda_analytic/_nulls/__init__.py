@@ -1,0 +1,1 @@
+"""Null distributions. Arrays in, arrays out: no pandas, libpysal or esda."""

@@ -1,0 +1,5 @@
+"""The conditional permutation test's own tails, without random numbers."""
+
+from .pool import Pool
+
+__all__ = ["Pool"]

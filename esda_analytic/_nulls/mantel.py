@@ -1,0 +1,107 @@
+"""Exact moments of ``sum(A[i, j] * B[p(i), p(j)])`` over all permutations p.
+
+A power of that sum splits by how its index pairs overlap. Each pattern of overlap
+contributes (its sum in A) times (its sum in B) over the number of ways to place its
+distinct indices. Both matrices have an empty diagonal, and B sums to zero.
+"""
+
+from math import perm
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Number
+
+Patterns = list[tuple[int, int, Number]]  # distinct indices, multiplicity, sum
+
+
+class PairSums(NamedTuple):
+    """Sums of a matrix a, with row sums r and column sums c."""
+
+    total: Number  # a_ij
+    squares: Number  # a_ij**2
+    mutual: Number  # a_ij * a_ji
+    out_out: Number  # r_i**2
+    in_in: Number  # c_i**2
+    out_in: Number  # r_i * c_i
+
+    @classmethod
+    def symmetric(cls, total: Number, squares: Number, rows: Number) -> "PairSums":
+        """Build the sums of a symmetric matrix, where `rows` sums ``r_i**2``."""
+        return cls(total, squares, squares, rows, rows, rows)
+
+    @property
+    def s1(self) -> Number:
+        """Cliff and Ord's S1."""
+        return self.squares + self.mutual
+
+    @property
+    def s2(self) -> Number:
+        """Cliff and Ord's S2."""
+        return self.out_out + self.in_in + 2 * self.out_in
+
+
+class TripleSums(NamedTuple):
+    """Sums of the symmetric part a of a matrix, with row sums r."""
+
+    cubes: Number  # a_ij**3
+    row_squares: Number  # r_i * a_ij**2
+    row_cubes: Number  # r_i**3
+    paths: Number  # r_i * a_ij * r_j
+    triangles: Number  # a_ij * a_jk * a_ki
+
+
+def _with_disjoint(patterns: Patterns, size: int, everything: Number) -> Patterns:
+    overlapping = sum(count * value for _, count, value in patterns)
+    return [*patterns, (size, 1, everything - overlapping)]
+
+
+def _second(s: PairSums) -> Patterns:
+    patterns = [
+        (2, 1, s.squares),
+        (2, 1, s.mutual),
+        (3, 1, s.out_out - s.squares),
+        (3, 1, s.in_in - s.squares),
+        (3, 2, s.out_in - s.mutual),
+    ]
+    return _with_disjoint(patterns, 4, s.total**2)
+
+
+def _third(s: PairSums, t: TripleSums) -> Patterns:
+    squares, rows = s.s1 / 2, s.s2 / 4
+    double_wedge = t.row_squares - t.cubes
+    star = t.row_cubes - 3 * t.row_squares + 2 * t.cubes
+    path = t.paths - 2 * t.row_squares + t.cubes - t.triangles
+    touching_wedge = 2 * star + 4 * path + 2 * t.triangles + 4 * double_wedge
+    patterns = [
+        (2, 4, t.cubes),
+        (3, 24, double_wedge),
+        (3, 8, t.triangles),
+        (4, 8, star),
+        (4, 24, path),
+        (4, 6, squares * s.total - 4 * double_wedge - 2 * t.cubes),
+        (5, 12, (rows - squares) * s.total - touching_wedge),
+    ]
+    return _with_disjoint(patterns, 6, s.total**3)
+
+
+def _terms(n: int, of_a: Patterns, of_b: Patterns) -> list[Number]:
+    return [
+        count * a * b / float(perm(n, size))
+        for (size, count, a), (_, _, b) in zip(of_a, of_b, strict=True)
+        if size <= n
+    ]
+
+
+def variance(n: int, a: PairSums, b: PairSums) -> Number:
+    """Return the variance, or zero where only rounding error is left of it."""
+    terms = _terms(n, _second(a), _second(b))
+    value = sum(terms)
+    return np.where(value <= 1e-13 * sum(map(abs, terms)), 0.0, value)[()]
+
+
+def third_moment(
+    n: int, a: tuple[PairSums, TripleSums], b: tuple[PairSums, TripleSums]
+) -> Number:
+    """Return the third central moment. One of the matrices must be symmetric."""
+    return sum(_terms(n, _third(*a), _third(*b)))

@@ -1,0 +1,136 @@
+"""The small summary of all values that the formulas need."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Floats
+
+#: A value dominates when it holds this share of the most variance that one can hold.
+DOMINANCE = 0.999
+
+_BLOCK = 1 << 14
+
+
+class Moments(NamedTuple):
+    """Location, scale and shape of a variable.
+
+    Attributes
+    ----------
+    n : int
+        The number of values.
+    mean, residue : float
+        Their mean, and what rounding it to float64 lost. The residue matters only
+        for values that are large beside their spread.
+    sd : float
+        Their standard deviation (ddof 0); NaN if they are all equal.
+    mu : tuple of float
+        The means of z**0, z**1 and so on, for the standardised values z.
+    dominant : float or None
+        A value that holds nearly all the variance. Subtracting its share from the
+        moments above would leave only rounding error.
+    rest : Moments or None
+        The summary of all values but the dominant one.
+    """
+
+    n: int
+    mean: float
+    residue: float
+    sd: float
+    mu: tuple[float, ...]
+    dominant: float | None = None
+    rest: "Moments | None" = None
+
+    @property
+    def constant(self) -> bool:
+        """Whether all values are equal."""
+        return not self.sd > 0
+
+    def standardize(self, values: Floats) -> Floats:
+        """Return the z-scores of `values`."""
+        if self.sd > 1e290:
+            return values / self.sd - self.mean / self.sd
+        z = values - self.mean
+        if self.residue:
+            z -= self.residue
+        z /= self.sd
+        return z
+
+    def side(self, z: Floats) -> Floats:
+        """Return the sign of `z`, with 0 for a value at the mean but for rounding."""
+        noise = min(4e-16 * (1 + abs(self.mean) / self.sd), 1e-6)
+        return (z > noise).view(np.int8) - (z < -noise).view(np.int8)
+
+
+def power_sums(values: Floats, center: float, unit: float, order: int) -> Floats:
+    """Sum the powers 0 to `order` of ``(values - center) / unit``."""
+    sums = np.zeros(order + 1)
+    sums[0] = len(values)
+    for start in range(0, len(values), _BLOCK):
+        x = values[start : start + _BLOCK] / unit
+        x -= center / unit
+        powers = [x, x * x]
+        if order > 4:
+            powers.append(powers[1] * x)
+        sums[1] += x.sum()
+        for k in range(2, order + 1):
+            sums[k] += np.einsum("i,i", powers[k // 2 - 1], powers[(k - 1) // 2])
+    return sums
+
+
+def recenter(sums: Floats, shift: float) -> Floats:
+    """Turn power sums of x into power sums of ``x - shift``."""
+    sums = sums.copy()
+    for low in range(1, len(sums)):
+        sums[low:] -= shift * sums[low - 1 : -1]
+    return sums
+
+
+def binary_unit(low: float, high: float) -> float:
+    """Return a power of two near the range, by which division is exact and safe."""
+    return 2.0 ** int(np.frexp(max(high / 2 - low / 2, 1e-307))[1] - 1)
+
+
+def from_power_sums(sums: Floats, center: float, unit: float) -> Moments:
+    """Build the summary from `power_sums` about a `center` near the mean."""
+    n = int(sums[0])
+    shift = sums[1] / n
+    central = recenter(sums, shift) / n
+    sd = np.sqrt(central[2])
+    mu = central / sd ** np.arange(len(sums))
+    mean = center + shift * unit
+    residue = shift * unit - (mean - center) if abs(mean) > 100 * sd * unit else 0.0
+    shape = (1.0, 0.0, 1.0, *mu[3:].tolist())
+    return Moments(n, float(mean), float(residue), float(sd * unit), shape)
+
+
+def constant_moments(n: int, value: float, order: int) -> Moments:
+    """Build the summary of `n` equal values."""
+    return Moments(n, value, 0.0, np.nan, (np.nan,) * (order + 1))
+
+
+def dominant_value(moments: Moments, low: float, high: float) -> float | None:
+    """Return the smallest or the largest value, if it dominates the variance."""
+    for value in (low, high):
+        z = value / moments.sd - moments.mean / moments.sd
+        if z * z > DOMINANCE * (moments.n - 1):
+            return value
+    return None
+
+
+def summarize(values: Floats, order: int = 4, nested: bool = False) -> Moments:
+    """Summarise finite `values`, with moments up to `order`, which is at most 6."""
+    low, high = float(values.min()), float(values.max())
+    if low == high:
+        return constant_moments(len(values), low, order)
+    unit = binary_unit(low, high)
+    if max(-low, high) < 1e290:
+        center = float(values.mean())
+    else:
+        center = float((values / unit).mean() * unit)
+    moments = from_power_sums(power_sums(values, center, unit, order), center, unit)
+    dominant = None if nested else dominant_value(moments, low, high)
+    if dominant is None:
+        return moments
+    rest = summarize(values[values != dominant], order, nested=True)
+    return moments._replace(dominant=dominant, rest=rest)

@@ -1,0 +1,70 @@
+"""From tail probabilities to the p-value of an alternative."""
+
+import numpy as np
+from scipy import special
+
+from .._typing import Number
+from .paper import TINY
+
+
+def from_tails(lesser: Number, greater: Number, alternative: str) -> Number:
+    """Combine ``P(T <= t)`` and ``P(T >= t)``, for any alternative but folded."""
+    if alternative == "lesser":
+        return lesser
+    if alternative == "greater":
+        return greater
+    directed = np.minimum(lesser, greater)
+    return directed if alternative == "directed" else np.minimum(2 * directed, 1.0)
+
+
+def _opposed(deviation: Number, alternative: str) -> Number:
+    return deviation < 0 if alternative == "greater" else deviation > 0
+
+
+def from_two_sided(p: Number, deviation: Number, alternative: str) -> Number:
+    """Split a two-sided p-value evenly between the tails of a symmetric null."""
+    if alternative in ("two-sided", "folded"):
+        return p
+    half = p * 0.5
+    if alternative == "directed":
+        return half
+    return np.where(_opposed(deviation, alternative), 1 - half, half)
+
+
+def from_one_sided(p: Number, deviation: Number, alternative: str) -> Number:
+    """Use `p` for the tail on the deviation's side, and 1 for the other."""
+    if alternative in ("two-sided", "folded"):
+        return np.minimum(2 * p, 1.0)
+    if alternative == "directed":
+        return p
+    return np.where(_opposed(deviation, alternative) & ~np.isnan(p), 1.0, p)
+
+
+def normal_tail(z: Number) -> Number:
+    """Return the normal tail beyond a z-score, on its own side."""
+    return special.ndtr(-np.abs(z))
+
+
+def pearson(z: Number, skewness: Number, alternative: str) -> Number:
+    """Return the p-value of a z-score under a Pearson type III law.
+
+    That law ends at ``-2 / skewness``. A score observed beyond the end disproves
+    the fit there, so it gets the normal tail instead of zero.
+    """
+
+    def upper(x: Number, skew: Number) -> Number:
+        shape = 4 / np.maximum(skew**2, 1e-10)
+        reach = np.sqrt(shape) * x
+        tail = np.where(
+            skew > 0,
+            special.gammaincc(shape, np.maximum(shape + reach, 0)),
+            special.gammainc(shape, np.maximum(shape - reach, 0)),
+        )
+        normal = (skew**2 <= 1e-10) | (z * skewness <= -2)
+        return np.where(normal, special.ndtr(-x), tail)
+
+    if alternative == "folded":
+        p = upper(np.abs(z), skewness) + upper(np.abs(z), -skewness)
+    else:
+        p = from_tails(upper(-z, -skewness), upper(z, skewness), alternative)
+    return np.clip(p, TINY, 1.0)

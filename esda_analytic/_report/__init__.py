@@ -1,0 +1,1 @@
+"""Corrections, cluster labels, tables and maps."""

@@ -1,0 +1,1 @@
+"""What all result classes share, on top of their esda counterparts."""

@@ -1,0 +1,152 @@
+"""What local and global results share: their input, their weights and pickling."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from .._inputs.options import Options
+from .._inputs.sites import Sites, read_sites
+from .._inputs.values import rates
+from .._inputs.weights import read_weights, warn_if_altered
+from .._nulls.moments import Moments
+from .._typing import Floats
+from .._warnings import warn
+from . import storage
+
+#: The most bytes of simulated statistics that a result draws.
+MAX_SIMULATION_BYTES = 2_000_000_000
+
+
+class Result:
+    """A test of a private copy of the caller's values and weights.
+
+    Attributes that are costly or rarely read are cached properties of that copy.
+    """
+
+    # Slots keep these out of vars(), which esda.correlogram turns into columns.
+    __slots__ = ("__dict__", "_built", "_options", "_sites", "_summary")
+
+    _options: Options
+    _sites: Sites
+    _built: Any
+    p_sim: Any
+
+    #: Whether self-weights have a meaning, so that they need no warning.
+    _reads_diagonal: ClassVar[bool] = False
+
+    #: Whether a W's current weights count, and not those before any transform.
+    _takes_weights_as_given: ClassVar[bool] = False
+
+    def _read(self, data: dict[str, Any], w: Any, options: Options) -> None:
+        """Validate and copy the input."""
+        original = options.transformation in "od" and not self._takes_weights_as_given
+        weights = read_weights(w, original)
+        self._sites = read_sites(data, weights, options.nan_policy)
+        self._options, self._built = options, None
+        warn_if_altered(weights, self._reads_diagonal)
+
+    def _read_rates(
+        self, e: Any, b: Any, w: Any, adjusted: bool, options: Options
+    ) -> None:
+        """Validate and copy the input, with the rates as the variable ``y``."""
+        self._read({"e": e, "b": b}, w, options)
+        sites = self._sites
+        events, population = sites.columns["e"], sites.columns["b"]
+        sites.columns = {"y": rates(events, population, adjusted, sites.ids)}
+
+    def _describe_test(self) -> None:
+        """Set the attributes that say what was tested, and how."""
+        self.n = self._sites.links.n
+        self.method = self._options.method
+        self.alternative: str | None = self._options.alternative
+        self.permutations = self._options.permutations
+
+    def _values(self, name: str = "y") -> Floats:
+        """Return a variable at the sites that are kept."""
+        return self._sites.kept(self._sites.columns[name])
+
+    def _build(self) -> Any:
+        """Set up the inference."""
+        raise NotImplementedError
+
+    @property
+    def _test(self) -> Any:
+        if not hasattr(self, "_sites"):
+            raise AttributeError(
+                f"This {type(self).__name__} has no results until fit(x) is called."
+            )
+        if self._built is None:
+            self._built = self._build()
+        return self._built
+
+    def _scale(self) -> Floats:
+        """Return the weight of one link in each kept row."""
+        return self._sites.scale(self._options.transformation)
+
+    def _matrix(self) -> sparse.csr_array:
+        """Build the weights between the kept sites."""
+        return self._sites.links.matrix(self._scale())
+
+    @cached_property
+    def w(self) -> Any:
+        """The weights that the statistic used, of the caller's type."""
+        return self._sites.export(self._matrix(), self._options.transformation)
+
+    @cached_property
+    def y(self) -> Floats:
+        """The values, as float64."""
+        return self._sites.columns["y"].copy()
+
+    def _may_simulate(self, size: int) -> bool:
+        """Tell whether draws of `size` numbers each are wanted; refuse too many."""
+        options = self._options
+        if not (options.keep_simulations and options.permutations):
+            return False
+        if (needed := 8 * size * options.permutations) > MAX_SIMULATION_BYTES:
+            raise ValueError(
+                f"{options.permutations:,} draws would take {needed / 1e9:.1f} GB, "
+                "and the limit is 2 GB. The p-values do not need them; to draw some, "
+                f"pass permutations={MAX_SIMULATION_BYTES // (8 * size):,} or fewer."
+            )
+        return True
+
+    def _public_state(self) -> dict[str, Any]:
+        """Return the attributes to pickle. Weights are rebuilt from the input."""
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not name.startswith("_") and name not in ("w", "summary")
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {"format": storage.FORMAT, "attributes": self._public_state()}
+        if hasattr(self, "_sites"):
+            state["options"] = self._options._asdict()
+            state["input"] = storage.store_sites(self._sites)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        storage.check_format(state)
+        vars(self).update(state["attributes"])
+        if "input" in state:
+            self._options, self._built = Options(**state["options"]), None
+            self._sites = storage.restore_sites(state["input"])
+
+
+def warn_if_constant(variables: dict[str, Moments]) -> bool:
+    """Warn of the first variable that is constant, and tell whether there is one."""
+    for name, moments in variables.items():
+        if moments.constant:
+            warn(
+                f"{name} has the same value at every site, so there is no pattern to "
+                "test and the results are NaN. Check that it is the column you meant."
+            )
+            return True
+    return False
+
+
+def quietly() -> np.errstate:
+    """Let undefined or overflowing statistics become NaN or infinite in silence."""
+    return np.errstate(divide="ignore", invalid="ignore", over="ignore")

@@ -1,0 +1,97 @@
+"""Parameter and attribute descriptions that the public classes share."""
+
+import inspect
+from string import Template
+from typing import TypeVar
+
+T = TypeVar("T", bound=type)
+
+_ALTERNATIVE = """\
+alternative : {None, "directed", "two-sided", "greater", "lesser", "folded"}
+    None means "directed", the smaller tail, as in esda. At 0.05 that flags 10% of
+    pure noise; "two-sided" flags 5%."""
+
+_REST = """\
+nan_policy : {"raise", "omit"}
+    "omit" deletes the sites with a missing value, with their links.
+draws : int
+    The number of permutations that ``method="empirical"`` fits its beta law to."""
+
+_SEED = """\
+seed : int, optional
+    Fixes ``method="empirical"`` and the simulations. No other p-value is random."""
+
+_PARTS = {
+    "y": """\
+y : array_like
+    One number per site, in the order of the weights.""",
+    "w": """\
+w : W, Graph, WSP or SciPy sparse matrix
+    The weights, which are binarised and never changed.""",
+    "rates": """\
+e, b : array_like
+    The count of events and the population at risk at each site.""",
+    "adjusted": """\
+adjusted : bool
+    Whether to standardise the rates by Assunção and Reis's empirical Bayes method.""",
+    "transformation": """\
+transformation : {"r", "b", "d", "v", "o"}
+    The libpysal transformation applied to the binarised weights.""",
+    "permutations": """\
+permutations : int
+    How many simulations `sim` draws if it is read. It changes no p-value.""",
+    "operation": """\
+operation : {"c", "s", "a"} or callable
+    The proximity of two values: their product, squared difference or absolute
+    difference, or a vectorised ``f(y_i, y_j)``, or esda's ``op(z, i, j)``. A function
+    is evaluated on all pairs of distinct values, of which there may be 30,000 (2,000
+    if it takes one pair at a time). A pickle keeps the results but not the function.
+standardize : bool
+    Whether to turn `y` into z-scores first.""",
+    "geoda_quads": """\
+geoda_quads : bool
+    Whether `q` is coded HH=1, LL=2, LH=3, HL=4, in place of HH=1, LH=2, LL=3, HL=4.""",
+    "local_esda": f"""\
+n_jobs : int
+    The number of threads; -1 for all cores. It changes no result.
+keep_simulations : bool
+    If False, `sim` is None.
+{_SEED}
+{_ALTERNATIVE}""",
+    "island_weight": """\
+island_weight : float
+    Accepted for esda's sake. An island has no p-value, whatever this is.""",
+    "local_options": f"""\
+method : {{None, "beta", "exact", "khintchine", "empirical"}}
+    "beta" is the paper's Theorem 1, and "exact" the permutation test's own answer.
+    None is "beta", with an `AccuracyWarning` where that would mislead.
+{_REST}""",
+    "global_options": f"""\
+method : {{None, "beta", "moments", "empirical"}}
+    "beta" is the paper's Theorem 2, and "moments" a Pearson III tail from the exact
+    permutation moments. None is "beta", with an `AccuracyWarning` where that would
+    mislead.
+{_ALTERNATIVE}
+{_REST}
+{_SEED}""",
+    "local_results": """\
+p_sim : ndarray
+    The p-values of `method` under `alternative`; NaN at islands and omitted sites.
+p_beta, p_khintchine : ndarray
+    The paper's two formulas, whatever `method` and `alternative` are.
+z_sim, p_z_sim : ndarray
+    The z-score under conditional permutation, and its normal tail.""",
+    "global_results": """\
+p_sim : float
+    The p-value of `method` under `alternative`.
+p_beta : float
+    The paper's two-sided formula, whatever `method` and `alternative` are.
+z_sim, p_z_sim : float
+    The z-score over all permutations, and its normal tail.""",
+}
+
+
+def document(cls: T) -> T:
+    """Fill in the ``$name`` placeholders of a class's docstring."""
+    cls.__doc__ = Template(inspect.cleandoc(cls.__doc__ or "")).substitute(_PARTS)
+    return cls

@@ -1,0 +1,102 @@
+"""The attributes of every global result."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._nulls.moments import Moments, summarize
+from .._nulls.network import Network
+from .._nulls.overall import GlobalTest, Index, PolynomialIndex
+from .._nulls.polynomial import Kernel
+from .._nulls.tails import normal_tail
+from .._typing import Floats
+from .._warnings import AccuracyWarning, warn
+from .base import Result, quietly, warn_if_constant
+
+
+class GlobalResult(Result):
+    """A statistic that is ``offset + factor * (a gamma index of the z-scores)``.
+
+    A subclass supplies `_affine`, and `_kernel` or else `_index`.
+    """
+
+    _test: GlobalTest
+    _summary: Moments
+
+    #: The attribute that holds the statistic.
+    _symbol: ClassVar[str]
+
+    def _affine(self) -> tuple[float, float]:
+        """Return the offset and the factor."""
+        raise NotImplementedError
+
+    def _kernel(self) -> Kernel:
+        """Return the proximity of two z-scores."""
+        raise NotImplementedError
+
+    def _index(self, network: Network) -> Index:
+        z = self._moments.standardize(self._values())
+        return PolynomialIndex(network, self._kernel(), self._moments.mu, z)
+
+    def _build(self) -> GlobalTest:
+        return GlobalTest(self._index(Network(self._sites.links, self._scale())))
+
+    @property
+    def _moments(self) -> Moments:
+        if not hasattr(self, "_summary"):
+            self._summary = summarize(self._values(), order=6)
+        return self._summary
+
+    @property
+    def _weight_sums(self) -> tuple[float, float, float]:
+        """Cliff and Ord's S0, S1 and S2."""
+        sums = self._test.index.network.pair_sums
+        return sums.total, sums.s1, sums.s2
+
+    def _infer(self) -> tuple[float, float, float]:
+        """Set the p-values; return the statistic, its null mean and its null sd."""
+        self._describe_test()
+        options, test = self._options, self._test
+        if warn_if_constant({"y": self._moments}):
+            self.p_sim = self.p_beta = self.z_sim = self.p_z_sim = np.nan
+            return np.nan, np.nan, np.nan
+        self.p_sim = test.p_value(
+            options.method, options.alternative, options.draws, options.seed
+        )
+        self.p_beta = test.p_value("beta", "two-sided")
+        self.z_sim = test.z_score
+        self.p_z_sim = normal_tail(self.z_sim)
+        if options.check and test.beta_misleads:
+            warn(
+                f"The default beta p-value assumes {test.variance_ratio:.2f} times "
+                "the true variance, so it misleads on these data. Pass "
+                "method='moments', or method='beta' to keep it without this warning.",
+                AccuracyWarning,
+            )
+        with quietly():
+            offset, factor = self._affine()
+            sd = abs(factor) * np.sqrt(test.variance)
+            return offset + factor * test.total, offset + factor * test.mean, sd
+
+    @cached_property
+    def sim(self) -> Floats | None:
+        """The statistic under `permutations` random permutations."""
+        if not self._may_simulate(1):
+            return None
+        draws = self._test.draw(self._options.permutations, self._options.seed)
+        with quietly():
+            offset, factor = self._affine()
+            return offset + factor * np.array([draw.total for draw in draws])
+
+    @cached_property
+    def summary(self) -> Any:
+        """libpysal's summary of the weights, if they are a Graph."""
+        return self.w.summary()
+
+    def __repr__(self) -> str:
+        value = getattr(self, self._symbol)
+        return (
+            f"<{type(self).__name__}: {self._symbol}={value:.4g}, "
+            f"p_sim={self.p_sim:.3g} ({self.method}, {self.alternative})>"
+        )

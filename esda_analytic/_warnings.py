@@ -1,0 +1,27 @@
+"""The package's warning categories."""
+
+import sys
+import warnings
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent / "_")[:-1]
+
+
+class InputWarning(UserWarning):
+    """The input was usable, but may not mean what the caller intended."""
+
+    __module__ = "esda_analytic"
+
+
+class AccuracyWarning(UserWarning):
+    """The default p-values are unreliable on these data; name another method."""
+
+    __module__ = "esda_analytic"
+
+
+def warn(message: str, category: type[Warning] = InputWarning) -> None:
+    """Issue a warning that points at the first line outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,288 @@
+"""Getis and Ord's G, global and local."""
+
+from functools import cached_property
+from typing import Any
+
+import esda
+import numpy as np
+from scipy import sparse
+
+from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, choose, read_options
+from ._inputs.weights import self_weights
+from ._nulls.local import LocalTest
+from ._nulls.polynomial import Kernel, product
+from ._nulls.proximity import Linear
+from ._nulls.tails import normal_tail
+from ._report import labels
+from ._results.base import quietly
+from ._results.clusters import ClusterResult
+from ._results.docstrings import document
+from ._results.overall import GlobalResult
+from ._typing import Floats, Ints
+from ._warnings import warn
+
+
+def warn_of_total() -> None:
+    """Warn that G divides by a total that is not positive."""
+    warn(
+        "G is a share of the total of y, which here is zero, negative, or outweighed "
+        "by single values, so G's own size and sign mean little. The z-scores, "
+        "p-values and labels follow the values themselves. Shift y above zero to "
+        "silence this."
+    )
+
+
+@document
+class G_Analytic(GlobalResult, esda.G):
+    """Getis and Ord's global G on binary weights, with a computed p-value.
+
+    Parameters
+    ----------
+    $y
+    $w
+    $permutations
+    $global_options
+
+    Attributes
+    ----------
+    G : float
+        The statistic. All other attributes of `esda.G` are here too.
+    $global_results
+    EG_sim, VG_sim, seG_sim : float
+        The exact mean, variance and standard deviation over all permutations.
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> G_Analytic(range(25), lat2W(5, 5), method="moments")
+    """
+
+    _symbol = "G"
+
+    def __init__(
+        self,
+        y: Any,
+        w: Any,
+        permutations: int = 999,
+        *,
+        method: str | None = None,
+        alternative: str | None = None,
+        nan_policy: str = "raise",
+        draws: int = 10,
+        seed: int | None = None,
+    ) -> None:
+        self._read({"y": y}, w, read_options(GLOBAL_METHODS, locals()))
+        self.G, self.EG_sim, self.seG_sim = self._infer()
+        n, (s0, s1, s2) = float(self.n), self._weight_sums
+        if self._level <= 0 or self._all_pairs <= 0:
+            warn_of_total()
+        self.EG = s0 / (n * (n - 1))
+        self.z_norm, self.p_norm = self.z_sim, self.p_z_sim
+        with quietly():
+            self.VG = self.VG_sim = self.seG_sim**2
+            self.den_sum = self._all_pairs * self._moments.sd * self._moments.sd
+        self.EG2 = self.VG + self.EG**2
+        # The coefficients of the second moment in Getis and Ord (1992).
+        self.b0 = (n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2
+        self.b1 = 2 * n * s2 - n * (n - 1) * s1 - 6 * s0**2
+        self.b2 = (n + 3) * s2 - 2 * n * s1 - 6 * s0**2
+        self.b3 = 4 * (n - 1) * s1 - 2 * (n + 1) * s2 + 8 * s0**2
+        self.b4 = s1 - s2 + s0**2
+
+    @property
+    def _level(self) -> float:
+        """The mean, in standard deviations."""
+        return self._moments.mean / self._moments.sd
+
+    @property
+    def _all_pairs(self) -> float:
+        """The sum of ``y_i * y_j`` over all pairs, in units of the variance."""
+        # Running totals spare the cancellation of sum(y)**2 - sum(y**2).
+        scaled = self._values() / self._moments.sd
+        return 2 * (scaled[1:] * np.cumsum(scaled[:-1])).sum()
+
+    def _kernel(self) -> Kernel:
+        return product(self._level)
+
+    def _affine(self) -> tuple[float, float]:
+        factor = 1 / self._all_pairs
+        return self._weight_sums[0] * self._level**2 * factor, factor
+
+    @cached_property
+    def y2(self) -> Floats:
+        """The squared values."""
+        return self.y**2
+
+    @cached_property
+    def num(self) -> Floats:
+        """Each value times the sum of its neighbours' values."""
+        y = self._values()
+        return self._sites.full(y * self._sites.links.lag(y))
+
+
+@document
+class G_Local_Analytic(ClusterResult, esda.G_Local):
+    """Getis and Ord's local G and G*, with computed p-values.
+
+    Both have local Moran's two-sided p-values. "greater" means high neighbours.
+
+    Parameters
+    ----------
+    $y
+    $w
+    transform : {"R", "B"}
+        Whether the weights are row-standardised or binary.
+    $permutations
+    star : bool, None, float or array_like
+        True for G*, in which a site weighs as much as one of its neighbours unless `w`
+        has self-weights; None to use whatever self-weights `w` has; or self-weights on
+        the scale of `w`.
+    $local_esda
+    $island_weight
+    $local_options
+
+    Attributes
+    ----------
+    Gs : ndarray
+        The statistics. All other attributes of `esda.G_Local` are here too.
+    $local_results
+    EG_sim, VG_sim, seG_sim : ndarray
+        The exact mean, variance and standard deviation under conditional permutation.
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> hot = G_Local_Analytic(range(25), lat2W(5, 5), star=True, method="exact")
+    >>> hot.get_cluster_labels()[[0, 12, 24]].tolist()
+    """
+
+    _scheme = labels.GETIS_ORD
+    _reads_diagonal = True
+
+    EG_sim = cached_property(ClusterResult._null_mean)
+    seG_sim = cached_property(ClusterResult._null_sd)
+    VG_sim = cached_property(ClusterResult._null_variance)
+    rGs = property(ClusterResult._simulated)
+
+    def __init__(
+        self,
+        y: Any,
+        w: Any,
+        transform: str = "R",
+        permutations: int = 999,
+        star: Any = False,
+        keep_simulations: bool = True,
+        n_jobs: int = -1,
+        seed: int | None = None,
+        island_weight: float = 0,
+        alternative: str | None = None,
+        *,
+        method: str | None = None,
+        nan_policy: str = "raise",
+        draws: int = 10,
+    ) -> None:
+        transformation = choose("transform", transform, ("R", "B", "r", "b"))
+        self._read({"y": y}, w, read_options(LOCAL_METHODS, locals()))
+        own = self_weights(self._sites.weights, star)
+        if own is not None:
+            self._sites.columns["self"] = own
+        self._describe_test()
+        self.w_transform = transformation
+        self.star = own is not None
+        self.y_sum = self._values().sum()
+        self._infer()
+        values, moments = self._values(), self._test.proximity.moments
+        least = self.y_sum if self.star else self.y_sum - max(values.max(), 0)
+        if values.min() < 0 and least <= 1e-12 * self.n * moments.sd:
+            warn_of_total()
+
+    def _build(self) -> LocalTest:
+        return LocalTest(
+            Linear(self._values()), self._sites.links, None, self._options.n_jobs
+        )
+
+    def _link_weights(self) -> tuple[Floats, Floats]:
+        """Return the weight of one neighbour in each row, and of the site itself."""
+        own = self._values("self") if self.star else np.zeros(self.n)
+        if self._options.transformation == "b":
+            return np.ones(self.n), np.sign(own)
+        total = self._sites.links.counts + own
+        scale = 1 / np.where(total > 0, total, 1.0)
+        return scale, own * scale
+
+    def _matrix(self) -> sparse.csr_array:
+        scale, own = self._link_weights()
+        return self._sites.links.matrix(scale) + sparse.diags_array(own, format="csr")
+
+    def _totals(self) -> Floats:
+        """Return the denominator of each site's statistic."""
+        y, moments = self._values(), self._test.proximity.moments
+        totals = self.y_sum - (0.0 if self.star else 1.0) * y
+        if moments.rest is not None and not self.star:
+            totals[y == moments.dominant] = moments.rest.mean * moments.rest.n
+        return totals
+
+    def _affine(self) -> tuple[Floats, Floats]:
+        (scale, own), totals = self._link_weights(), self._totals()
+        moments = self._test.proximity.moments
+        level = scale * self._sites.links.counts * moments.mean + own * self._values()
+        return level / totals, scale * moments.sd / totals
+
+    def _kinds(self) -> Ints:
+        return labels.side_kinds(self.z_sim)
+
+    def _normal_theory(self) -> tuple[Floats, Floats, Floats]:
+        """Return esda's expectation, and its deviation and variance in z units."""
+        (scale, own), test = self._link_weights(), self._test
+        weight, size = scale * test.links.counts + own, self.n - (not self.star)
+        if self.star:
+            deviation, variance = (
+                scale * test.sums + own * test.proximity.z,
+                np.ones(self.n),
+            )
+        else:
+            rows = [test.proximity.rows(test.links, b) for b in test.links.blocks]
+            deviation, variance = np.concatenate(rows, axis=1)
+            deviation *= scale
+        return (
+            weight / size,
+            deviation,
+            variance * weight * (size - weight) / (size - 1),
+        )
+
+    @cached_property
+    def Gs(self) -> Floats:
+        """The statistics."""
+        y, (scale, own) = self._values(), self._link_weights()
+        with quietly():
+            return self._export(
+                (scale * self._sites.links.lag(y) + own * y) / self._totals()
+            )
+
+    @cached_property
+    def EGs(self) -> Floats:
+        """The expectation under esda's normal theory."""
+        return self._sites.full(self._normal_theory()[0])
+
+    @cached_property
+    def VGs(self) -> Floats:
+        """The variance under esda's normal theory."""
+        with quietly():
+            unit = self._test.proximity.moments.sd / self._totals()
+            return self._export(self._normal_theory()[2] * unit**2)
+
+    @cached_property
+    def Zs(self) -> Floats:
+        """The z-score under esda's normal theory; positive among high values."""
+        _, deviation, variance = self._normal_theory()
+        return self._export(
+            deviation / np.sqrt(np.where(variance > 0, variance, np.nan))
+        )
+
+    @cached_property
+    def p_norm(self) -> Floats:
+        """The normal tail beyond `Zs`."""
+        return normal_tail(self.Zs)
+
+    def calc(self) -> None:
+        """Do nothing: the attributes that esda sets here are computed when read."""

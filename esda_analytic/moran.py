@@ -1,0 +1,426 @@
+"""Moran's I: global, local, bivariate and for rates."""
+
+from functools import cached_property
+from typing import Any
+
+import esda
+import numpy as np
+
+from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_options
+from ._nulls.local import LocalTest
+from ._nulls.moments import Moments
+from ._nulls.polynomial import Kernel, product
+from ._nulls.proximity import Linear, Proximity
+from ._nulls.tails import normal_tail
+from ._report import labels
+from ._results.base import quietly
+from ._results.clusters import ClusterResult
+from ._results.compat import local_scatter_view, rates_by_col, scatter_view
+from ._results.docstrings import document
+from ._results.overall import GlobalResult
+from ._typing import Floats, Ints
+
+
+@document
+class Moran_Analytic(GlobalResult, esda.Moran):
+    """Moran's I, with a computed p-value.
+
+    Parameters
+    ----------
+    $y
+    $w
+    $transformation
+    $permutations
+    two_tailed : bool
+        Whether `p_norm` and `p_rand` are two-sided. `p_sim` follows `alternative`.
+    $global_options
+
+    Attributes
+    ----------
+    I : float
+        The statistic. All other attributes of `esda.Moran` are here too.
+    $global_results
+    EI_sim, VI_sim, seI_sim : float
+        The exact mean, variance and standard deviation over all permutations.
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> Moran_Analytic(range(25), lat2W(5, 5), method="moments")
+    """
+
+    _symbol = "I"
+
+    def __init__(
+        self,
+        y: Any,
+        w: Any,
+        transformation: str = "r",
+        permutations: int = 999,
+        two_tailed: bool = True,
+        *,
+        method: str | None = None,
+        alternative: str | None = None,
+        nan_policy: str = "raise",
+        draws: int = 10,
+        seed: int | None = None,
+    ) -> None:
+        self._read({"y": y}, w, read_options(GLOBAL_METHODS, locals()))
+        self._finish(two_tailed)
+
+    def _kernel(self) -> Kernel:
+        return product()
+
+    def _affine(self) -> tuple[float, float]:
+        return 0.0, 1 / self._weight_sums[0]
+
+    def _finish(self, two_tailed: bool) -> None:
+        self.I, self.EI_sim, self.seI_sim = self._infer()
+        n, (s0, s1, s2) = float(self.n), self._weight_sums
+        self.z2ss = n * self._moments.sd * self._moments.sd
+        self.EI = -1 / (n - 1)
+        self.VI_sim = self.VI_rand = self.seI_sim**2
+        self.seI_rand, self.z_rand = self.seI_sim, self.z_sim
+        self.VI_norm = ((n * s1 - s2) * n / s0**2 + 3) / (n * n - 1) - self.EI**2
+        with quietly():
+            self.seI_norm = np.sqrt(self.VI_norm)
+            self.z_norm = (self.I - self.EI) / self.seI_norm
+        tails = 2 if two_tailed else 1
+        self.p_norm = tails * normal_tail(self.z_norm)
+        self.p_rand = tails * self.p_z_sim
+
+    @cached_property
+    def z(self) -> Floats:
+        """The standardised values."""
+        return self._sites.full(self._moments.standardize(self._values()))
+
+    def plot_scatter(self, *args: Any, **kwargs: Any) -> Any:
+        """Draw the Moran scatterplot; see `esda.Moran.plot_scatter`."""
+        return esda.Moran.plot_scatter(scatter_view(self, "y", "z"), *args, **kwargs)
+
+
+class _RateColumns:
+    """esda's ``by_col`` for rates, which would otherwise run its simulating class."""
+
+    @classmethod
+    def by_col(
+        cls,
+        df: Any,
+        events: Any,
+        populations: Any,
+        w: Any = None,
+        inplace: bool = False,
+        pvalue: str = "sim",
+        outvals: list[str] | None = None,
+        swapname: str = "",
+        **stat_kws: Any,
+    ) -> Any:
+        """Test columns of a DataFrame; see `esda.Moran_Rate.by_col`."""
+        plain = Moran_Analytic if issubclass(cls, esda.Moran) else Moran_Local_Analytic
+        name = swapname or cls.__name__.lower()
+        stat_kws |= {"w": w, "pvalue": pvalue, "outvals": outvals}
+        return rates_by_col(plain, df, events, populations, inplace, name, **stat_kws)
+
+
+@document
+class Moran_Rate_Analytic(_RateColumns, Moran_Analytic, esda.Moran_Rate):
+    """Moran's I of rates, with a computed p-value.
+
+    The attributes are those of `Moran_Analytic`, with the rates as `y`.
+
+    Parameters
+    ----------
+    $rates
+    $w
+    $adjusted
+    $transformation
+    $permutations
+    two_tailed : bool
+        Whether `p_norm` and `p_rand` are two-sided. `p_sim` follows `alternative`.
+    $global_options
+    """
+
+    def __init__(
+        self,
+        e: Any,
+        b: Any,
+        w: Any,
+        adjusted: bool = True,
+        transformation: str = "r",
+        permutations: int = 999,
+        two_tailed: bool = True,
+        *,
+        method: str | None = None,
+        alternative: str | None = None,
+        nan_policy: str = "raise",
+        draws: int = 10,
+        seed: int | None = None,
+    ) -> None:
+        self._read_rates(e, b, w, adjusted, read_options(GLOBAL_METHODS, locals()))
+        self._finish(two_tailed)
+
+
+class _LocalMoran(ClusterResult):
+    """A site's z-score times the spatial lag of the z-scores of ``y``."""
+
+    _scheme = labels.MORAN
+
+    Is = cached_property(ClusterResult._observed)
+    EI_sim = cached_property(ClusterResult._null_mean)
+    seI_sim = cached_property(ClusterResult._null_sd)
+    VI_sim = cached_property(ClusterResult._null_variance)
+    rlisas = property(ClusterResult._simulated)
+
+    def _focal(self, lagged: Proximity) -> Proximity:
+        """Return the variable that is read at the site itself."""
+        return lagged
+
+    def _build(self) -> LocalTest:
+        lagged = Linear(self._values())
+        focal = self._focal(lagged)
+        return LocalTest(
+            lagged, self._sites.links, focal.moments.side(focal.z), self._options.n_jobs
+        )
+
+    @property
+    def _focal_z(self) -> Floats:
+        return self._focal(self._test.proximity).z
+
+    def _affine(self) -> tuple[float, Floats]:
+        return 0.0, self._scale() * self._focal_z * (self.n_1 / self.n)
+
+    def _finish(self, geoda_quads: bool) -> None:
+        self._describe_test()
+        self.n_1 = self.n - 1
+        self.geoda_quads = geoda_quads
+        self.quads = [1, 3, 2, 4] if geoda_quads else [1, 2, 3, 4]
+        self._infer()
+
+    def _kinds(self) -> Ints:
+        z, lag = self._focal_z, self._test.sums
+        return self._sites.full(
+            np.where(np.isnan(z + lag), 0, labels.moran_kinds(z, lag)), 0
+        )
+
+    @cached_property
+    def q(self) -> Ints:
+        """Each site's quadrant of the scatterplot; 0 where it is undefined."""
+        return np.array([0, *self.quads])[self._kinds()]
+
+    @cached_property
+    def den(self) -> float:
+        """The sum of the squared z-scores."""
+        return (self._focal_z**2).sum()
+
+
+@document
+class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
+    """Local Moran statistics, with computed p-values.
+
+    Parameters
+    ----------
+    $y
+    $w
+    $transformation
+    $permutations
+    $geoda_quads
+    $local_esda
+    $island_weight
+    $local_options
+
+    Attributes
+    ----------
+    Is : ndarray
+        The statistics. All other attributes of `esda.Moran_Local` are here too.
+    $local_results
+    EI_sim, VI_sim, seI_sim : ndarray
+        The exact mean, variance and standard deviation under conditional permutation.
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> lisa = Moran_Local_Analytic(range(25), lat2W(5, 5), method="exact")
+    >>> lisa.p_sim[:3].round(4)
+    >>> lisa.get_cluster_labels()[:3].tolist()
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        w: Any,
+        transformation: str = "r",
+        permutations: int = 999,
+        geoda_quads: bool = False,
+        n_jobs: int = 1,
+        keep_simulations: bool = True,
+        seed: int | None = None,
+        island_weight: float = 0,
+        alternative: str | None = None,
+        *,
+        method: str | None = None,
+        nan_policy: str = "raise",
+        draws: int = 10,
+    ) -> None:
+        self._read({"y": y}, w, read_options(LOCAL_METHODS, locals()))
+        self._finish(geoda_quads)
+
+    @cached_property
+    def z(self) -> Floats:
+        """The standardised values."""
+        return self._sites.full(self._focal_z.copy())
+
+    def _row_sums(self) -> tuple[Floats, Floats]:
+        """Return each row's sum of weights, and of squared weights."""
+        scale = self._scale()
+        total = scale * self._sites.links.counts
+        return total, total * scale
+
+    @cached_property
+    def EI(self) -> Floats:
+        """The expectation under total randomisation."""
+        return self._sites.full(-self._row_sums()[0] / self.n_1)
+
+    @cached_property
+    def VI(self) -> Floats:
+        """The variance under total randomisation."""
+        n, (total, squares) = self.n, self._row_sums()
+        kurtosis = self._test.proximity.moments.mu[4]
+        pairs = (total**2 - squares) * (2 * kurtosis - n) / (n - 2)
+        return (
+            self._sites.full((squares * (n - kurtosis) + pairs) / (n - 1)) - self.EI**2
+        )
+
+    # Sokal's moments are those of a statistic n / (n - 1) times as large as `Is`.
+
+    @cached_property
+    def EIc(self) -> Floats:
+        """Sokal's expectation under conditional randomisation."""
+        return self._null_mean() * (self.n / self.n_1)
+
+    @cached_property
+    def VIc(self) -> Floats:
+        """Sokal's variance under conditional randomisation."""
+        return self._null_variance() * (self.n / self.n_1) ** 2
+
+    def plot_scatter(self, *args: Any, **kwargs: Any) -> Any:
+        """Draw the Moran scatterplot; see `esda.Moran_Local.plot_scatter`."""
+        view = local_scatter_view(self, "y", "z")
+        return esda.Moran_Local.plot_scatter(view, *args, **kwargs)
+
+
+@document
+class Moran_Local_Rate_Analytic(
+    _RateColumns, Moran_Local_Analytic, esda.Moran_Local_Rate
+):
+    """Local Moran statistics of rates, with computed p-values.
+
+    The attributes are those of `Moran_Local_Analytic`, with the rates as `y`.
+
+    Parameters
+    ----------
+    $rates
+    $w
+    $adjusted
+    $transformation
+    $permutations
+    $geoda_quads
+    $local_esda
+    $island_weight
+    $local_options
+    """
+
+    def __init__(
+        self,
+        e: Any,
+        b: Any,
+        w: Any,
+        adjusted: bool = True,
+        transformation: str = "r",
+        permutations: int = 999,
+        geoda_quads: bool = False,
+        n_jobs: int = 1,
+        keep_simulations: bool = True,
+        seed: int | None = None,
+        island_weight: float = 0,
+        alternative: str | None = None,
+        *,
+        method: str | None = None,
+        nan_policy: str = "raise",
+        draws: int = 10,
+    ) -> None:
+        self._read_rates(e, b, w, adjusted, read_options(LOCAL_METHODS, locals()))
+        self._finish(geoda_quads)
+
+
+@document
+class Moran_Local_BV_Analytic(_LocalMoran, esda.Moran_Local_BV):
+    """Bivariate local Moran statistics, with computed p-values.
+
+    The attributes are those of `esda.Moran_Local_BV`, and those that
+    `Moran_Local_Analytic` adds.
+
+    Parameters
+    ----------
+    x : array_like
+        The variable that is read at each site, and stays in place.
+    y : array_like
+        The variable that is read at its neighbours, and is permuted.
+    $w
+    $transformation
+    $permutations
+    $geoda_quads
+    $local_esda
+    $island_weight
+    $local_options
+    """
+
+    def __init__(
+        self,
+        x: Any,
+        y: Any,
+        w: Any,
+        transformation: str = "r",
+        permutations: int = 999,
+        geoda_quads: bool = False,
+        n_jobs: int = 1,
+        keep_simulations: bool = True,
+        seed: int | None = None,
+        island_weight: float = 0,
+        alternative: str | None = None,
+        *,
+        method: str | None = None,
+        nan_policy: str = "raise",
+        draws: int = 10,
+    ) -> None:
+        self._read({"x": x, "y": y}, w, read_options(LOCAL_METHODS, locals()))
+        self._finish(geoda_quads)
+
+    @cached_property
+    def _x(self) -> Linear:
+        return Linear(self._values("x"))
+
+    def _focal(self, lagged: Proximity) -> Proximity:
+        return self._x
+
+    def _variables(self) -> dict[str, Moments]:
+        return {"x": self._x.moments, **super()._variables()}
+
+    @cached_property
+    def x(self) -> Floats:
+        """The values of `x`, as float64."""
+        return self._sites.columns["x"].copy()
+
+    @cached_property
+    def zx(self) -> Floats:
+        """The standardised values of `x`."""
+        return self._sites.full(self._x.z.copy())
+
+    @cached_property
+    def zy(self) -> Floats:
+        """The standardised values of `y`."""
+        return self._sites.full(self._test.proximity.z.copy())
+
+    def plot_scatter(self, *args: Any, **kwargs: Any) -> Any:
+        """Draw the Moran scatterplot; see `esda.Moran_Local_BV.plot_scatter`."""
+        view = local_scatter_view(self, "zx", "zy")
+        return esda.Moran_Local_BV.plot_scatter(view, *args, **kwargs)
