@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.options import probability
+from .._report import maps
 from .._report.corrections import adjust
 from .._report.labels import Scheme
-from .._typing import Floats, Ints
+from .._report.legends import Layer, describe_rule, significance_layer
+from .._typing import Floats, Ints, Mask
 from .local import LocalResult
 
 
@@ -18,16 +20,39 @@ class ClusterResult(LocalResult):
     _scheme: ClassVar[Scheme]
     _statistic: Any
 
+    # Without this, notebooks show scikit-learn's diagram of local Geary's arguments.
+    _repr_html_ = _repr_mimebundle_ = None
+
     def _kinds(self) -> Ints:
         """Return the kind of cluster that each site is if it is significant."""
         raise NotImplementedError
 
+    def _adjusted(self, correction: str | None) -> Floats:
+        if not hasattr(self, "_sites"):
+            raise AttributeError(
+                f"This {type(self).__name__} has no clusters until fit(x) is called."
+            )
+        return adjust(self.p_sim, correction)
+
+    def _islands(self) -> Mask:
+        return self._sites.full(self._sites.links.counts == 0, False)
+
     def _codes(self, p: Floats, crit_value: float) -> Ints:
-        sites = self._sites
-        islands = sites.full(sites.links.counts == 0, False)
-        return self._scheme.codes(
-            self._kinds(), p, probability("crit_value", crit_value), islands
-        )
+        crit_value = probability("crit_value", crit_value)
+        return self._scheme.codes(self._kinds(), p, crit_value, self._islands())
+
+    def _labels(self, p: Floats, crit_value: float) -> Any:
+        return np.array(self._scheme.labels, dtype=object)[self._codes(p, crit_value)]
+
+    def _layer(self, p: Floats, crit_value: float, correction: str | None) -> Layer:
+        codes = self._codes(p, crit_value)
+        return Layer(self._scheme, codes, describe_rule(crit_value, correction))
+
+    def _frame(self, gdf: Any) -> Any:
+        ids = self._sites.ids
+        # Weights numbered 0 to n - 1 give positions, which say nothing about gdf.
+        numbered = self._sites.index is None and ids.equals(pd.RangeIndex(len(ids)))
+        return maps.read_frame(gdf, len(ids), None if numbered else ids)
 
     def get_cluster_labels(
         self, crit_value: float = 0.05, *, correction: str | None = None
@@ -47,9 +72,16 @@ class ClusterResult(LocalResult):
         -------
         ndarray of str
             The kind of cluster, or "Insignificant", "Neighborless" or "Undefined".
+
+        Examples
+        --------
+        >>> from libpysal.weights import lat2W
+        >>> from esda_analytic import G_Local_Analytic
+        >>> hot = G_Local_Analytic(range(100), lat2W(10, 10), method="exact")
+        >>> hot.get_cluster_labels()[[0, 50, 99]].tolist()
+        ['Low', 'Insignificant', 'High']
         """
-        codes = self._codes(adjust(self.p_sim, correction), crit_value)
-        return np.array(self._scheme.labels, dtype=object)[codes]
+        return self._labels(self._adjusted(correction), crit_value)
 
     def to_frame(
         self, crit_value: float = 0.05, correction: str | None = None
@@ -66,18 +98,111 @@ class ClusterResult(LocalResult):
         pandas.DataFrame
             Columns ``statistic``, ``z_sim``, ``p_sim``, ``p_adjusted``,
             ``neighbors`` and ``cluster``.
+
+        Examples
+        --------
+        >>> from libpysal.weights import lat2W
+        >>> from esda_analytic import Moran_Local_Analytic
+        >>> lisa = Moran_Local_Analytic(range(100), lat2W(10, 10), method="exact")
+        >>> lisa.to_frame().loc[[0, 50, 99], ["neighbors", "cluster"]]
+            neighbors        cluster
+        0           2        Low-Low
+        50          3  Insignificant
+        99          2      High-High
         """
-        sites, adjusted = self._sites, adjust(self.p_sim, correction)
-        labels = np.array(self._scheme.labels, dtype=object)
+        adjusted, sites = self._adjusted(correction), self._sites
         columns = {
             "statistic": self._statistic,
             "z_sim": self.z_sim,
             "p_sim": self.p_sim,
             "p_adjusted": adjusted,
             "neighbors": sites.full(sites.links.counts, 0).astype(np.int64),
-            "cluster": labels[self._codes(adjusted, crit_value)],
+            "cluster": self._labels(adjusted, crit_value),
         }
         return pd.DataFrame(columns, index=sites.ids.copy())
+
+    def plot(
+        self,
+        gdf: Any,
+        crit_value: float = 0.05,
+        *,
+        correction: str | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Draw the cluster map.
+
+        Parameters
+        ----------
+        gdf : geopandas.GeoDataFrame
+            One row per site, in the order of the values.
+        crit_value, correction
+            As in `get_cluster_labels`.
+        **kwargs
+            Passed to `geopandas.GeoDataFrame.plot`, such as ``ax``. ``legend`` is
+            True by default, and ``cmap`` may be a dict from labels to colours.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        layer = self._layer(self._adjusted(correction), crit_value, correction)
+        return maps.plot(self._frame(gdf), layer, kwargs)
+
+    def plot_significance(
+        self,
+        gdf: Any,
+        crit_value: float = 0.05,
+        *,
+        correction: str | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Map the p-values, in classes that end at 0.05, 0.01, and on to 0.00001.
+
+        Parameters
+        ----------
+        gdf, crit_value, correction, **kwargs
+            As in `plot`. The first class ends at `crit_value`. With a correction,
+            the adjusted p-values are mapped.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        p, crit_value = (
+            self._adjusted(correction),
+            probability("crit_value", crit_value),
+        )
+        layer = significance_layer(p, crit_value, correction, self._islands())
+        return maps.plot(self._frame(gdf), layer, kwargs)
+
+    def explore(
+        self,
+        gdf: Any,
+        crit_value: float = 0.05,
+        *,
+        correction: str | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Make an interactive cluster map, with the statistic and p-value on hover.
+
+        Parameters
+        ----------
+        gdf, crit_value, correction
+            As in `plot`.
+        **kwargs
+            Passed to `geopandas.GeoDataFrame.explore`. ``tooltip`` and ``popup`` may
+            name columns of `gdf`; no other column is written to the page.
+
+        Returns
+        -------
+        folium.Map
+        """
+        adjusted = self._adjusted(correction)
+        numbers = {"statistic": self._statistic, "p-value": self.p_sim}
+        if correction is not None:
+            numbers["adjusted p-value"] = adjusted
+        layer = self._layer(adjusted, crit_value, correction)
+        return maps.explore(self._frame(gdf), layer, numbers, kwargs)
 
     def __repr__(self) -> str:
         options = self._options

@@ -1,0 +1,225 @@
+"""Static and interactive maps of a `Layer`, drawn by geopandas."""
+
+import html
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from .._inputs.options import choose
+from .._inputs.sites import is_reordering
+from .._typing import Floats
+from .._warnings import warn
+from .legends import Layer
+from .placement import place_legend
+
+_CLASS = "__class"
+
+
+def read_frame(gdf: Any, n: int, ids: pd.Index | None) -> gpd.GeoDataFrame:
+    """Check that `gdf` has a geometry for each of the `n` sites, in their order."""
+    if isinstance(gdf, gpd.GeoSeries):
+        gdf = gpd.GeoDataFrame(geometry=gdf)
+    if not isinstance(gdf, gpd.GeoDataFrame) or gdf.active_geometry_name not in gdf:
+        raise TypeError(
+            "gdf must be a GeoDataFrame with an active geometry column; got "
+            f"{type(gdf).__name__} without one. Pass the frame that the weights were "
+            "built from, or call set_geometry on it."
+        )
+    if len(gdf) != n:
+        raise ValueError(
+            f"gdf has {len(gdf):,} rows, and the result has {n:,} sites. Pass the "
+            "whole frame, islands and omitted sites included. To map a part of it, "
+            "join to_frame() onto the frame and select rows from that."
+        )
+    if is_reordering(gdf.index, ids):
+        warn(
+            "The index of gdf holds the result's ids in another order. Rows are "
+            "matched by position, as in esda; to align by id, pass "
+            "gdf.loc[result.to_frame().index]."
+        )
+    return gdf
+
+
+def plot(gdf: gpd.GeoDataFrame, layer: Layer, keywords: dict[str, Any]) -> Any:
+    """Draw with matplotlib, and return the axes."""
+    _require("matplotlib")
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    keywords = _copied(keywords)
+    colors = _palette(layer, keywords)
+    legend, options = keywords.pop("legend", True), keywords.pop("legend_kwds", {})
+    # geopandas 1.2 fails on an empty class of points if markersize is given.
+    classes = _classes(layer, colors).remove_unused_categories()
+    cmap = ListedColormap([colors[name] for name in classes.categories])
+    ax = gdf.assign(**{_CLASS: classes}).plot(_CLASS, cmap=cmap, **keywords)
+    if legend:
+        alpha = keywords.get("alpha")
+        alpha = alpha if isinstance(alpha, float) else None
+        defaults: dict[str, Any] = {
+            "handles": [Patch(facecolor=c, alpha=alpha) for c in colors.values()],
+            "labels": _entries(layer, colors),
+            "title": layer.caption,
+            "title_fontsize": "small",
+            "alignment": "left",
+            "fontsize": "small",
+            "handlelength": 1.2,
+            "columnspacing": 1.0,
+        }
+        if "title_fontproperties" in options:
+            del defaults["title_fontsize"]
+        if options.keys() & {"loc", "bbox_to_anchor"}:
+            ax.legend(**defaults | options)
+        else:
+            place_legend(ax, gdf.total_bounds, defaults | options)
+    return ax
+
+
+def explore(
+    gdf: gpd.GeoDataFrame,
+    layer: Layer,
+    numbers: dict[str, Floats],
+    keywords: dict[str, Any],
+) -> Any:
+    """Draw with folium, with `numbers` in the tooltip, and return the map."""
+    _require("folium", "mapclassify", "matplotlib")
+    keywords = _copied(keywords)
+    colors = _palette(layer, keywords)
+    classes = _classes(layer, colors)
+    fields: dict[Any, Any] = {
+        name: gdf.index.get_level_values(level)
+        for level, name in enumerate(_id_names(gdf))
+    }
+    fields[layer.scheme.title] = classes
+    for name, values in numbers.items():
+        fields[name] = [float(f"{value:.4g}") for value in values]
+    shown = list(fields)
+    for box, default in (("tooltip", True), ("popup", False)):
+        names = _field_names(keywords.get(box, default), shown)
+        for name in names:
+            if name not in fields:
+                fields[name] = _column(gdf, name, box, shown)
+        keywords[box] = [_as_text(name) for name in names] or False
+
+    keywords.setdefault("marker_kwds", {}).setdefault("radius", 4)
+    if gdf.crs is None or keywords.get("tiles", True) is None:
+        # With no basemap the page is the grey of Insignificant, which would vanish.
+        outline = {"color": "#707070", "weight": 0.6, "fillOpacity": 0.9}
+        keywords["style_kwds"] = outline | keywords.get("style_kwds", {})
+
+    table = {_as_text(name): _for_browser(values) for name, values in fields.items()}
+    options = keywords.setdefault("legend_kwds", {})
+    options.setdefault("caption", layer.caption)
+    entries = options.pop("labels", _entries(layer, colors))
+    table[_CLASS] = classes.rename_categories(list(entries))
+    frame = gpd.GeoDataFrame(table, geometry=gdf.geometry.array)
+    return frame.explore(_CLASS, cmap=list(colors.values()), **keywords)
+
+
+def _require(*packages: str) -> None:
+    for package in packages:
+        try:
+            import_module(package)
+        except ImportError as error:
+            raise ImportError(
+                f"This map needs {package}, which comes with the plot extra. In your "
+                'clone of esda_analytic, run: pip install ".[plot]"'
+            ) from error
+
+
+def _copied(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Copy the ``*_kwds`` dicts, which geopandas edits, and drop those left None."""
+    return {
+        name: dict(value) if name.endswith("_kwds") else value
+        for name, value in keywords.items()
+        if value is not None or not name.endswith("_kwds")
+    }
+
+
+def _palette(layer: Layer, keywords: dict[str, Any]) -> dict[str, str]:
+    """Take ``cmap`` and ``categories`` from `keywords`; colour the legend's classes."""
+    from matplotlib.colors import to_hex
+
+    cmap, order = keywords.pop("cmap", None), keywords.pop("categories", None)
+    scheme, counts = layer.scheme, layer.counts
+    colors, names = scheme.colors, list(counts)
+    if order is not None:
+        order = [choose("Each of categories", name, scheme.labels) for name in order]
+        names = order + [name for name in names if counts[name] and name not in order]
+    if isinstance(cmap, Mapping):
+        for name, color in cmap.items():
+            colors[choose("Each key of cmap", name, scheme.labels)] = color
+    elif cmap is not None:
+        if order is None and layer.ranked:
+            order = list(scheme.kinds)
+        elif order is None:
+            # esda deals the colours to the labels that occur, alphabetically.
+            names = [name for name in names if counts[name]]
+            order = sorted({"Insignificant", *scheme.kinds}.intersection(names))
+        colors.update(zip(order, _sample(cmap, len(order)), strict=True))
+    return {name: to_hex(colors[name], keep_alpha=True) for name in names}
+
+
+def _sample(cmap: Any, count: int) -> list[Any]:
+    """Return `count` colours: the first of a short list, or a ramp end to end."""
+    from matplotlib import colormaps
+    from matplotlib.colors import Colormap, ListedColormap
+
+    if isinstance(cmap, str):
+        cmap = colormaps[cmap]
+    elif not isinstance(cmap, Colormap):
+        cmap = ListedColormap(list(cmap))
+    at = np.arange(count) % cmap.N if cmap.N < 32 else np.linspace(0, 1, count)
+    return list(cmap(at))
+
+
+def _classes(layer: Layer, colors: dict[str, str]) -> pd.Categorical:
+    classes = pd.Categorical.from_codes(layer.codes, layer.scheme.labels)
+    return classes.set_categories(list(colors))
+
+
+def _entries(layer: Layer, colors: dict[str, str]) -> list[str]:
+    counts = layer.counts
+    return [f"{name} ({counts.get(name, 0):,})" for name in colors]
+
+
+def _id_names(gdf: gpd.GeoDataFrame) -> list[Any]:
+    """Name each level of the index, without hiding a column called "id"."""
+    stem, names = "index" if "id" in gdf else "id", gdf.index.names
+    spare = [stem] if len(names) == 1 else [f"{stem} {k}" for k in range(len(names))]
+    return [s if name is None else name for s, name in zip(spare, names, strict=True)]
+
+
+def _field_names(choice: Any, shown: list[Any]) -> list[Any]:
+    """Read a ``tooltip`` or ``popup`` argument as geopandas does."""
+    if choice is None or isinstance(choice, bool):
+        return shown if choice else []
+    if isinstance(choice, int):
+        return shown[:choice]
+    return [choice] if isinstance(choice, str) else list(choice)
+
+
+def _column(gdf: gpd.GeoDataFrame, name: Any, box: str, shown: list[Any]) -> Any:
+    if name not in gdf or name == gdf.active_geometry_name:
+        raise ValueError(
+            f"{box} names {name!r}, which is not a data column of gdf. Name one that "
+            f"is, or one of {', '.join(map(repr, shown))}."
+        )
+    return gdf[name].array
+
+
+def _for_browser(values: Any) -> Any:
+    """Keep floats, and make text of the rest: JavaScript would round a long id."""
+    values = pd.Series(values)
+    if values.dtype.kind == "f":
+        return values.to_numpy(float, na_value=np.nan)
+    return ["" if pd.isna(v) is True else _as_text(v) for v in values.astype(object)]
+
+
+def _as_text(value: Any) -> str:
+    """Escape what the browser would read as markup, or folium as a template."""
+    return html.escape(str(value)).replace("{", "&#123;")
