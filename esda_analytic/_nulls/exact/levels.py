@@ -193,9 +193,8 @@ class _Round:
                     pool.count(pool.common) - np.array([1, 0]), pool.n - 1, sums.m
                 ),
             )
-            side = np.where(
-                np.tile(sums.plain[at], repeats), 0.0, t - sums.m * laws.common[row]
-            )
+            side = t - sums.m * laws.common[row]
+            side[np.tile(sums.plain[at], repeats) | (np.abs(side) <= 3e-13 * t)] = 0.0
             atoms.append(Atom(sums.m * laws.points(laws.common[row], row), mass, side))
         if self.ties and sums.members is not None:
             members = sums.members(at)

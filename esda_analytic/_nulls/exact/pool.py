@@ -131,13 +131,21 @@ class Pool:
             return self.values[self._at_rank(self.n // 2)]
         return self.common
 
-    def spread(self, m: int) -> float:
-        """Return how far from the centre the farthest of `m` draws tends to lie."""
+    def _distances(self, few: int) -> tuple[float, float]:
+        """Measure from the centre to the value `few` from each end, or halfway there."""
         at = np.searchsorted(self.values, self.center)
-        few = self.n // (4 * m)
         low = self._at_rank(min(few, self.below[at] // 2))
         high = self._at_rank(self.n - 1 - min(few, (self.n - self.below[at + 1]) // 2))
-        return max(self.center - self.values[low], self.values[high] - self.center)
+        return self.center - self.values[low], self.values[high] - self.center
+
+    def spread(self, m: int) -> float:
+        """Return how far from the centre the farthest of `m` draws tends to lie."""
+        return max(self._distances(self.n // (4 * m)))
+
+    @cached_property
+    def typical(self) -> float:
+        """A distance from the centre that outliers on one side do not inflate."""
+        return min((d for d in self._distances(self.n) if d > 0), default=0.0)
 
     def chance(self, draws: Floats, own: Floats | None) -> Floats:
         """Return the chance of drawing just the values in each column, in any order.

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from ..._typing import Floats, Ints, Mask
+from .counting import by_listing, by_rank, can_list
 from .pool import Pool
 from .table import (
     ROUND,
@@ -68,41 +69,38 @@ def solve(
     `gridded` says that the pool holds integers, and `lattice` is as `LATTICE`.
     """
     m, t = queries.m, queries.thresholds
-    if m <= 1 or len(pool.values) == 1 or m == pool.n:
-        return _by_counting(pool, queries)
+    if m in (0, pool.n) or len(pool.values) == 1:
+        only, slack = m * (pool.total / pool.n), 1e-14 * np.abs(t)
+        return np.array([only <= t + slack, only >= t - slack], dtype=float)
+    if m == 1:
+        return by_rank(pool, t, 1e-14 * np.abs(t), queries.own)
     tails, pending = np.empty((2, len(t))), np.arange(len(t))
+
+    def peel(far: float) -> Ints:
+        return _peel_outliers(pool, queries, gridded, tails, pending, far)
+
+    if queries.own is None and can_list(pool.n, m):
+        if pool.values[-1] - pool.values[0] > 1e6 * pool.typical:
+            pending = peel(1e6 * pool.typical)
+        tails[:, pending] = by_listing(pool, m, t[pending])
+        return tails
     if gridded and m * (pool.values[-1] - pool.values[0]) <= lattice:
         low = pool.values[0]
         high = min(pool.values[-1], low + max(t.max() - m * low, 0) + 2)
         _Lattice(pool, queries, gridded, low, high, low, 1.0).fill(tails, pending)
         return tails
     for level in range(_ROUNDS):
-        last = level == _ROUNDS - 1
-        if len(pending) <= 2 or last:
-            pending = _peel_outliers(pool, queries, gridded, tails, pending)
+        # A finer lattice serves many queries at once; peeling is quicker for a few.
+        if len(pending) <= 2 and queries.drawn is not None:
+            pending = peel(16 * pool.spread(m))
         if not len(pending):
-            break
-        done = np.zeros(len(t), dtype=bool)
+            return tails
+        done, last = np.zeros(len(t), dtype=bool), level == _ROUNDS - 1
         for window, part in _windows(pool, queries, gridded, pending, level):
             done[pending[part]] = window.fill(tails, pending[part], level > 0, last)
         pending = pending[~done[pending]]
+    peel(16 * m * pool.typical)
     return tails
-
-
-def _by_counting(pool: Pool, queries: Queries) -> Floats:
-    """Answer for one draw, or for a sum that can take only one value."""
-    m, t, own = queries.m, queries.thresholds, queries.own
-    slack = 0.0 if queries.drawn and m == 1 else 1e-13 * np.abs(t)
-    if m != 1:
-        only = m * (pool.total / pool.n)
-        return np.array([only <= t + slack, only >= t - slack], dtype=float)
-    lower = pool.below[np.searchsorted(pool.values, t + slack, "right")]
-    upper = pool.n - pool.below[np.searchsorted(pool.values, t - slack, "left")]
-    if own is None:
-        return np.array([lower, upper]) / pool.n
-    return np.array([lower - (own <= t + slack), upper - (own >= t - slack)]) / (
-        pool.n - 1
-    )
 
 
 def _windows(
@@ -265,36 +263,48 @@ class _Lattice:
 
 
 def _peel_outliers(
-    pool: Pool, queries: Queries, gridded: bool, tails: Floats, pending: Ints
+    pool: Pool,
+    queries: Queries,
+    gridded: bool,
+    tails: Floats,
+    pending: Ints,
+    far: float,
 ) -> Ints:
-    """Settle the sums that one far value dominates, and return the other queries.
+    """Settle the sums with a term `far` from the centre, and return the other queries.
 
-    No lattice resolves both that value and the rest of the sum. Given how many copies
+    No lattice resolves both that term and the rest of the sum. Given how many copies
     of it are drawn, though, the rest is a smaller problem on a scale of its own.
     """
-    m = queries.m
-    if queries.drawn is None or not len(pending):
-        return pending
-    far, settled = 16 * pool.spread(m), np.zeros(len(pending), dtype=bool)
-    known: dict[bytes, Floats] = {}
+    m, settled = queries.m, np.zeros(len(pending), dtype=bool)
+    known: dict[tuple[Any, ...], Floats] = {}
     for i, at in enumerate(pending):
-        drawn = np.sort(queries.drawn(pending[i : i + 1])[:, 0])
-        value = drawn[np.argmax(np.abs(drawn - pool.center))]
+        t, drawn = queries.thresholds[at], np.empty(0)
+        if queries.drawn is None:
+            value = pool.values[
+                np.argmin(np.abs(pool.values - t + (m - 1) * pool.center))
+            ]
+        else:
+            drawn = np.sort(queries.drawn(pending[i : i + 1])[:, 0])
+            value = drawn[np.argmax(np.abs(drawn - pool.center))]
         if abs(value - pool.center) <= far or not pool.count(value):
             continue
-        own = None if queries.own is None else queries.own[at]
-        key = np.append(drawn, own or 0.0).tobytes()
-        if key not in known:
-            row = pool.around(value, drawn if own is None else np.append(drawn, own))
-            known[key] = _given_copies(
-                row if own is None else row.without(own), drawn, value, gridded
-            )
+        own = [] if queries.own is None else [queries.own[at]]
+        if (key := (t, *own, drawn.tobytes())) not in known:
+            row = pool.around(value, np.append(drawn, own))
+            row = row.without(own[0]) if own else row
+            known[key] = _given_copies(row, m, t, drawn, value, gridded)
         tails[:, at], settled[i] = known[key], True
     return pending[~settled]
 
 
-def _given_copies(pool: Pool, drawn: Floats, value: float, gridded: bool) -> Floats:
-    m, copies, rest = len(drawn), int(pool.count(value)), drawn[drawn != value]
+def _given_copies(
+    pool: Pool, m: int, t: float, drawn: Floats, value: float, gridded: bool
+) -> Floats:
+    """Average the tails over how many copies of `value` a draw holds."""
+    copies, rest = int(pool.count(value)), drawn[drawn != value]
+    seen = len(drawn) - len(rest)
+    if len(drawn):
+        t = rest.sum()
     others, tails = pool.without(value, copies), np.zeros(2)
     numbers = np.arange(min(m, copies) + 1)
     if copies == 1:
@@ -302,11 +312,7 @@ def _given_copies(pool: Pool, drawn: Floats, value: float, gridded: bool) -> Flo
     else:
         chances = stats.hypergeom.pmf(numbers, pool.n, copies, m)
     for j in numbers[chances > 1e-15].tolist():
-        missing = m - len(rest) - j
-        threshold = np.array([rest.sum() + missing * value])
-        terms = None if missing else lambda at: rest[:, None]
-        tails += (
-            chances[j]
-            * solve(others, Queries(m - j, threshold, terms), gridded, 4096)[:, 0]
-        )
+        terms = (lambda _: rest[:, None]) if seen and j == seen else None
+        query = Queries(m - j, np.array([t + (seen - j) * value]), terms)
+        tails += chances[j] * solve(others, query, gridded, 4096)[:, 0]
     return tails

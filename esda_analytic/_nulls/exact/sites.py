@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._typing import Floats, Ints
 from ..links import Neighborhoods
+from .counting import can_list
 from .grid import Units
 from .levels import Sums, shared_tails
 from .pool import Pool
@@ -70,7 +71,7 @@ def linear_tails(
     for m, part in groups(links.counts[sites]):
         at = sites[part]
         own, t = x[at], sums[at]
-        if can_leave_one_out(pool.n, m):
+        if m == 1 or (can_leave_one_out(pool.n, m) and not can_list(pool.n - 1, m)):
             if mirror:
                 t = 2 * m * _total_without(pool, own) / (pool.n - 1) - t
             drawn = None if mirror else partial(_members, x, links, at, m)
@@ -114,7 +115,9 @@ def distance_tails(
         part = part[np.argsort(x[sites[part]])]
         at = sites[part]
         own, members = x[at], partial(_members, x, links, at, m)
-        if gridded and m * extent <= lattice:
+        if (gridded and m * extent <= lattice) or (
+            pool.n < 500 and can_list(pool.n - 1, m)
+        ):
             pending = np.arange(len(at))
         else:
             sums = _distance_sums(pool, own, members, m, power, mirror)
@@ -178,14 +181,22 @@ def _distance_row(
     near = pool.around(own, members).without(own)
     base = np.sort(members[:, 0])[len(members) // 2]
 
+    gap = abs(base - own)
+    grain = np.ldexp(1.0, np.frexp(min(gap, 1.0) * gap ** (power - 1))[1] - 36)
+
     def excess(y: Floats) -> Floats:
         # Factored, so that the rest keep their digits beside a very distant site.
-        squares = (y - base) * ((y - own) + (base - own))
+        across = (y - own) + (base - own)
         if power == 2:
-            return squares
-        same_side = (y >= own) == (base >= own)
-        return np.where(same_side, y - base, (y - own) + (base - own)) * np.where(
-            y >= own, 1, -1
+            result = (y - base) * across
+        else:
+            result = np.where((y >= own) == (base >= own), y - base, across)
+            result[y < own] *= -1
+        # Distances that differ by rounding error alone, one on each side, must tie.
+        return (
+            np.rint(result / grain) * grain
+            if 1e-100 < grain < 1e100 and gap
+            else result
         )
 
     return Pool.of(excess(near.values), near.counts), excess(members)
