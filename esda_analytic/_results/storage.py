@@ -50,53 +50,55 @@ def restore_sites(stored: dict[str, Any]) -> Sites:
     return Sites(stored["columns"], index, weights, stored["keep"])
 
 
-def _store_index(index: pd.Index | None) -> list[dict[str, Any]] | None:
-    if index is None:
-        return None
-    return [_store_level(index.get_level_values(k)) for k in range(index.nlevels)]
+def _store_index(index: pd.Index | None) -> Any:
+    """Return None, one stored level, or a list of them for a MultiIndex."""
+    if isinstance(index, pd.MultiIndex):
+        return [_store_level(index.get_level_values(k)) for k in range(index.nlevels)]
+    return None if index is None else _store_level(index)
 
 
 def _store_level(level: pd.Index) -> dict[str, Any]:
-    stored = {"name": level.name, "dtype": str(level.dtype)}
+    stored: dict[str, Any] = {"name": level.name, "dtype": str(level.dtype)}
     if isinstance(level, pd.CategoricalIndex):
         categories = _store_level(level.categories)
-        return {
-            **stored,
-            "codes": level.codes,
-            "categories": categories,
-            "ordered": level.ordered,
-        }
-    if isinstance(level, pd.DatetimeIndex) and level.tz is not None:
-        return {
-            **stored,
-            "values": level.tz_convert(None).to_numpy(),
-            "zone": str(level.tz),
-        }
-    values = level.to_numpy()
-    if values.dtype == object:
-        values = np.where(pd.isna(values), None, values)
-    return {**stored, "values": values}
+        stored.update(codes=level.codes, categories=categories, ordered=level.ordered)
+    elif isinstance(level, pd.IntervalIndex):
+        ends = [_store_level(level.left), _store_level(level.right)]
+        stored.update(ends=ends, closed=level.closed)
+    elif isinstance(level, pd.PeriodIndex):
+        stored.update(ordinals=level.asi8)
+    elif isinstance(level, pd.DatetimeIndex) and level.tz is not None:
+        stored.update(values=level.tz_convert(None).to_numpy(), zone=str(level.tz))
+    elif isinstance(level.dtype, np.dtype) and level.dtype != object:
+        stored.update(values=level.to_numpy())
+    else:
+        values = level.astype(object).to_numpy()
+        stored.update(values=np.where(pd.isna(values), None, values))
+    return stored
 
 
-def _restore_index(levels: list[dict[str, Any]] | None) -> pd.Index | None:
-    if levels is None:
-        return None
-    restored = [_restore_level(level) for level in levels]
-    return restored[0] if len(restored) == 1 else pd.MultiIndex.from_arrays(restored)
+def _restore_index(stored: Any) -> pd.Index | None:
+    if isinstance(stored, list):
+        return pd.MultiIndex.from_arrays([_restore_level(level) for level in stored])
+    return None if stored is None else _restore_level(stored)
 
 
 def _restore_level(stored: dict[str, Any]) -> pd.Index:
-    name = stored["name"]
+    name, dtype = stored["name"], stored["dtype"]
     if "codes" in stored:
-        categories = _restore_level(stored["categories"])
-        values = pd.Categorical.from_codes(
-            stored["codes"], categories, stored["ordered"]
-        )
+        categories, ordered = _restore_level(stored["categories"]), stored["ordered"]
+        values = pd.Categorical.from_codes(stored["codes"], categories, ordered)
         return pd.Index(values, name=name)
+    if "ends" in stored:
+        left, right = map(_restore_level, stored["ends"])
+        return pd.IntervalIndex.from_arrays(left, right, stored["closed"], name)
+    if "ordinals" in stored:
+        periods = pd.arrays.PeriodArray(stored["ordinals"], dtype=dtype)
+        return pd.Index(periods, name=name)
     if "zone" in stored:
-        return pd.DatetimeIndex(stored["values"], tz="UTC", name=name).tz_convert(
-            stored["zone"]
-        )
-    return pd.Index(
-        stored["values"], dtype=stored["dtype"], name=name, tupleize_cols=False
-    )
+        instants = pd.DatetimeIndex(stored["values"], tz="UTC", name=name)
+        try:
+            return instants.tz_convert(stored["zone"])
+        except (KeyError, ValueError):
+            return instants  # The zone has no name that is known here.
+    return pd.Index(stored["values"], dtype=dtype, name=name, tupleize_cols=False)
