@@ -1,7 +1,7 @@
 """The gamma index, global and local, for any proximity."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import esda
 import numpy as np
@@ -14,9 +14,10 @@ from ._nulls.moments import Moments, summarize
 from ._nulls.network import Network
 from ._nulls.overall import Index, PairwiseIndex
 from ._nulls.polynomial import SQUARED, Kernel, product
+from ._nulls.products import Products, one_value_dwarfs, sum_of_others
 from ._nulls.proximity import Absolute, Linear, Proximity, Squared
 from ._report import labels
-from ._results.base import Result
+from ._results.base import Result, quietly
 from ._results.clusters import ClusterResult
 from ._results.docstrings import document
 from ._results.overall import GlobalResult
@@ -51,7 +52,7 @@ class _Operation(Result):
     def _factor(self, moments: Moments) -> float:
         """Return the operation's value for a unit of the proximity of z-scores."""
         sd = self._units(moments)[1]
-        return 1.0 if callable(self.op) else sd if self.op == "a" else sd * sd
+        return sd if self.op == "a" else sd * sd
 
     def _proximity(self) -> Proximity:
         if self.op is None:
@@ -105,6 +106,7 @@ class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
     --------
     >>> from libpysal.weights import lat2W
     >>> Gamma_Analytic(range(25), lat2W(5, 5), "a", method="moments")
+    <Gamma_Analytic: g=240, p_sim=1.16e-13 (moments, directed)>
     """
 
     _symbol = "g"
@@ -131,16 +133,26 @@ class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
     def _kernel(self) -> Kernel:
         return SQUARED if self.op == "s" else product(self._units(self._moments)[0])
 
+    @property
+    def _raw_products(self) -> bool:
+        return self.op == "c" and not self.stand and one_value_dwarfs(self._moments)
+
     def _index(self, network: Network) -> Index:
+        if self._raw_products:
+            return PairwiseIndex(network, Products(self._values() / self._moments.sd))
         if self.op in ("c", "s"):
             return super()._index(network)
         return PairwiseIndex(network, self._proximity())
 
     def _affine(self) -> tuple[float, float]:
+        total_weight = self._weight_sums[0]
+        if callable(self.op):
+            custom = cast(PairwiseIndex, self._test.index).proximity
+            return total_weight * custom.origin, custom.unit
         factor, level = self._factor(self._moments), self._units(self._moments)[0]
-        return self._weight_sums[
-            0
-        ] * level**2 * factor if self.op == "c" else 0.0, factor
+        if self.op != "c" or self._raw_products:
+            return 0.0, factor
+        return total_weight * level**2 * factor, factor
 
     @property
     def sim_g(self) -> Floats | None:
@@ -186,12 +198,11 @@ class Gamma_Local_Analytic(_Operation, ClusterResult):
     >>> import numpy as np
     >>> from libpysal.weights import lat2W
     >>> Gamma_Local_Analytic(range(25), lat2W(5, 5), np.minimum, method="exact").g[:3]
+    array([0., 2., 5.])
     """
 
     _scheme = labels.GAMMA
 
-    g = cached_property(ClusterResult._observed)
-    EG_sim = cached_property(ClusterResult._null_mean)
     seG_sim = cached_property(ClusterResult._null_sd)
     VG_sim = cached_property(ClusterResult._null_variance)
 
@@ -223,12 +234,35 @@ class Gamma_Local_Analytic(_Operation, ClusterResult):
         return LocalTest(proximity, self._sites.links, direction, self._options.n_jobs)
 
     def _affine(self) -> tuple[Number, Floats]:
-        moments = self._test.proximity.moments
+        proximity, scale = self._test.proximity, self._scale()
+        counts = self._sites.links.counts
+        if isinstance(proximity, Custom):
+            return scale * counts * proximity.origin, scale * proximity.unit
         if self.op != "c":
-            return 0.0, self._scale() * self._factor(moments)
-        level, sd = self._units(moments)
-        factor = self._scale() * self._operands() * sd
-        return factor * level * self._sites.links.counts, factor
+            return 0.0, scale * self._factor(proximity.moments)
+        level, sd = self._units(proximity.moments)
+        factor = scale * self._operands() * sd
+        return factor * level * counts, factor
+
+    def _products(self, neighbor_sums: Floats) -> Floats:
+        """Multiply raw values, as z-scores lose the small ones beside a huge one."""
+        with quietly():
+            return self._export(self._scale() * self._operands() * neighbor_sums)
+
+    @cached_property
+    def g(self) -> Floats:
+        """The statistics."""
+        if self.op != "c":
+            return self._observed()
+        return self._products(self._sites.links.lag(self._operands()))
+
+    @cached_property
+    def EG_sim(self) -> Floats:
+        """The exact mean under conditional permutation."""
+        if self.op != "c":
+            return self._null_mean()
+        fraction = self._sites.links.counts / (self.n - 1)
+        return self._products(fraction * sum_of_others(self._operands()))
 
     @property
     def _statistic(self) -> Floats:
@@ -240,14 +274,7 @@ class Gamma_Local_Analytic(_Operation, ClusterResult):
     def _public_state(self) -> dict[str, Any]:
         if callable(self.op):
             # Without the function, these could not be computed after loading.
-            for name in (
-                "g",
-                "EG_sim",
-                "seG_sim",
-                "VG_sim",
-                "z_sim",
-                "p_beta",
-                "p_khintchine",
-            ):
+            moments = ("EG_sim", "seG_sim", "VG_sim", "z_sim")
+            for name in ("g", "p_beta", "p_khintchine", *moments):
                 getattr(self, name)
         return super()._public_state()

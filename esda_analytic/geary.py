@@ -45,6 +45,7 @@ class Geary_Analytic(GlobalResult, esda.Geary):
     --------
     >>> from libpysal.weights import lat2W
     >>> Geary_Analytic(range(25), lat2W(5, 5), method="moments")
+    <Geary_Analytic: C=0.12, p_sim=6.02e-10 (moments, directed)>
     """
 
     _symbol = "C"
@@ -89,7 +90,7 @@ class Geary_Analytic(GlobalResult, esda.Geary):
     @cached_property
     def y2(self) -> Floats:
         """The squared values."""
-        return self.y**2
+        return self._sites.columns["y"] ** 2
 
 
 @document
@@ -128,7 +129,11 @@ class Geary_Local_Analytic(ClusterResult, esda.Geary_Local):
     Examples
     --------
     >>> from libpysal.weights import lat2W
-    >>> Geary_Local_Analytic(lat2W(5, 5), method="exact").fit(range(25))
+    >>> lisa = Geary_Local_Analytic(lat2W(5, 5), method="exact").fit(range(25))
+    >>> lisa.p_sim[:3].round(4)
+    array([0.0254, 0.0049, 0.0094])
+    >>> lisa.get_cluster_labels()[[0, 12, 24]].tolist()
+    ['Low-Low', 'Other Positive', 'High-High']
     """
 
     _scheme = labels.GEARY
@@ -231,15 +236,15 @@ class Geary_Local_Analytic(ClusterResult, esda.Geary_Local):
     def connectivity(self) -> Any:
         """The weights. A fitted result's pickle restores them in binary form."""
         weights = self._sites.weights
-        return pack(
-            weights.links.matrix().astype(float), weights.ids, weights.kind, "b"
-        )
+        matrix = weights.links.matrix().astype(float)
+        self._fitted_weights = pack(matrix, weights.ids, weights.kind, "b")
+        return self._fitted_weights
 
     def _public_state(self) -> dict[str, Any]:
         state = super()._public_state()
-        if self.__sklearn_is_fitted__() and self.connectivity is vars(self).get(
-            "_fitted_weights", self.connectivity
-        ):
+        # Weights that were set after the fit cannot be rebuilt from its input.
+        fitted = vars(self).get("_fitted_weights")
+        if fitted is not None and state.get("connectivity") is fitted:
             del state["connectivity"]
         return state
 

@@ -10,7 +10,10 @@ from scipy import sparse
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, choose, read_options
 from ._inputs.weights import self_weights
 from ._nulls.local import LocalTest
+from ._nulls.network import Network
+from ._nulls.overall import Index, PairwiseIndex
 from ._nulls.polynomial import Kernel, product
+from ._nulls.products import Products, one_value_dwarfs, sum_of_others
 from ._nulls.proximity import Linear
 from ._nulls.tails import normal_tail
 from ._report import labels
@@ -55,6 +58,7 @@ class G_Analytic(GlobalResult, esda.G):
     --------
     >>> from libpysal.weights import lat2W
     >>> G_Analytic(range(25), lat2W(5, 5), method="moments")
+    <G_Analytic: G=0.172, p_sim=0.000385 (moments, directed)>
     """
 
     _symbol = "G"
@@ -104,14 +108,21 @@ class G_Analytic(GlobalResult, esda.G):
     def _kernel(self) -> Kernel:
         return product(self._level)
 
+    def _index(self, network: Network) -> Index:
+        if one_value_dwarfs(self._moments):
+            return PairwiseIndex(network, Products(self._values() / self._moments.sd))
+        return super()._index(network)
+
     def _affine(self) -> tuple[float, float]:
         factor = 1 / self._all_pairs
+        if one_value_dwarfs(self._moments):
+            return 0.0, factor
         return self._weight_sums[0] * self._level**2 * factor, factor
 
     @cached_property
     def y2(self) -> Floats:
         """The squared values."""
-        return self.y**2
+        return self._sites.columns["y"] ** 2
 
     @cached_property
     def num(self) -> Floats:
@@ -154,12 +165,12 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
     >>> from libpysal.weights import lat2W
     >>> hot = G_Local_Analytic(range(25), lat2W(5, 5), star=True, method="exact")
     >>> hot.get_cluster_labels()[[0, 12, 24]].tolist()
+    ['Low', 'Insignificant', 'High']
     """
 
     _scheme = labels.GETIS_ORD
     _reads_diagonal = True
 
-    EG_sim = cached_property(ClusterResult._null_mean)
     seG_sim = cached_property(ClusterResult._null_sd)
     VG_sim = cached_property(ClusterResult._null_variance)
     rGs = property(ClusterResult._simulated)
@@ -216,11 +227,8 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
 
     def _totals(self) -> Floats:
         """Return the denominator of each site's statistic."""
-        y, moments = self._values(), self._test.proximity.moments
-        totals = self.y_sum - (0.0 if self.star else 1.0) * y
-        if moments.rest is not None and not self.star:
-            totals[y == moments.dominant] = moments.rest.mean * moments.rest.n
-        return totals
+        y = self._values()
+        return np.full(self.n, self.y_sum) if self.star else sum_of_others(y)
 
     def _affine(self) -> tuple[Floats, Floats]:
         (scale, own), totals = self._link_weights(), self._totals()
@@ -250,14 +258,24 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
             variance * weight * (size - weight) / (size - 1),
         )
 
+    def _share(self, neighbor_sums: Floats) -> Floats:
+        """Turn sums of the neighbours' raw values into statistics."""
+        scale, own = self._link_weights()
+        with quietly():
+            return self._export(
+                (scale * neighbor_sums + own * self._values()) / self._totals()
+            )
+
     @cached_property
     def Gs(self) -> Floats:
         """The statistics."""
-        y, (scale, own) = self._values(), self._link_weights()
-        with quietly():
-            return self._export(
-                (scale * self._sites.links.lag(y) + own * y) / self._totals()
-            )
+        return self._share(self._sites.links.lag(self._values()))
+
+    @cached_property
+    def EG_sim(self) -> Floats:
+        """The exact mean under conditional permutation."""
+        fraction = self._sites.links.counts / (self.n - 1)
+        return self._share(fraction * sum_of_others(self._values()))
 
     @cached_property
     def EGs(self) -> Floats:

@@ -47,6 +47,7 @@ class Moran_Analytic(GlobalResult, esda.Moran):
     --------
     >>> from libpysal.weights import lat2W
     >>> Moran_Analytic(range(25), lat2W(5, 5), method="moments")
+    <Moran_Analytic: I=0.84, p_sim=1.72e-09 (moments, directed)>
     """
 
     _symbol = "I"
@@ -138,6 +139,13 @@ class Moran_Rate_Analytic(_RateColumns, Moran_Analytic, esda.Moran_Rate):
     two_tailed : bool
         Whether `p_norm` and `p_rand` are two-sided. `p_sim` follows `alternative`.
     $global_options
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> cases, people = range(25), [100, 200, 300, 200, 100] * 5
+    >>> Moran_Rate_Analytic(cases, people, lat2W(5, 5), method="moments")
+    <Moran_Rate_Analytic: I=0.6482, p_sim=6.29e-06 (moments, directed)>
     """
 
     def __init__(
@@ -241,7 +249,9 @@ class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
     >>> from libpysal.weights import lat2W
     >>> lisa = Moran_Local_Analytic(range(25), lat2W(5, 5), method="exact")
     >>> lisa.p_sim[:3].round(4)
+    array([0.0217, 0.003 , 0.0114])
     >>> lisa.get_cluster_labels()[:3].tolist()
+    ['Low-Low', 'Low-Low', 'Low-Low']
     """
 
     def __init__(
@@ -327,6 +337,14 @@ class Moran_Local_Rate_Analytic(
     $local_esda
     $island_weight
     $local_options
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> cases, people = range(25), [100, 200, 300, 200, 100] * 5
+    >>> lisa = Moran_Local_Rate_Analytic(cases, people, lat2W(5, 5), method="beta")
+    >>> lisa.p_sim[:3].round(3)
+    array([0.089, 0.016, 0.018])
     """
 
     def __init__(
@@ -372,6 +390,14 @@ class Moran_Local_BV_Analytic(_LocalMoran, esda.Moran_Local_BV):
     $local_esda
     $island_weight
     $local_options
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> rising, falling = range(25), range(25, 0, -1)
+    >>> lisa = Moran_Local_BV_Analytic(rising, falling, lat2W(5, 5), method="exact")
+    >>> lisa.get_cluster_labels()[[0, 12, 24]].tolist()
+    ['Low-High', 'Insignificant', 'High-Low']
     """
 
     def __init__(

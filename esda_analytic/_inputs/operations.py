@@ -83,8 +83,9 @@ def _bind_positional(
     def agrees(result: Floats) -> bool:
         return np.allclose(result, expected, rtol=1e-9, atol=0, equal_nan=True)
 
-    expected, n = one_by_one(i, j), len(values)
-    if not agrees(one_by_one((i + 1) % n, (j + 1) % n, np.roll(values, 1))):
+    expected = one_by_one(i, j)
+    moved = np.random.default_rng(0).permutation(len(values))
+    if not agrees(one_by_one(moved[i], moved[j], values[np.argsort(moved)])):
         raise ValueError(
             "The operation op(z, i, j) must depend on the values z[i] and z[j], not on "
             "where the sites lie: this one changes when the sites are renumbered. Put "

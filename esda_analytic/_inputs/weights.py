@@ -122,7 +122,7 @@ def warn_if_altered(weights: Weights, keeps_diagonal: bool = False) -> None:
     if changes:
         warn(
             f"These tests count every neighbour equally, so {' and '.join(changes)}; "
-            "the statistic differs from esda's. Pass binary weights with an empty "
+            "the statistic can differ from esda's. Pass binary weights with an empty "
             "diagonal to silence this."
         )
 
@@ -163,7 +163,7 @@ def self_weights(weights: Weights, star: Any) -> Floats | None:
         if weights.diagonal is None or not (star or star is None):
             return np.ones(n) if star else None
         return weights.diagonal / level if weights.even else np.sign(weights.diagonal)
-    own = as_floats(star, "star")
+    own = as_floats(np.nan if isinstance(star, str) else star, "star")
     if own.shape not in ((), (n,)) or not ((own >= 0) & (own < np.inf)).all():
         raise ValueError(
             "star must be True, False, None, or finite self-weights of 0 or more: one "

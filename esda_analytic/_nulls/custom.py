@@ -11,6 +11,7 @@ from .._typing import Floats, Ints
 from . import exact
 from .links import Neighborhoods
 from .mantel import PairSums, TripleSums
+from .moments import binary_unit
 from .proximity import Proximity
 
 #: The most distinct values whose pairs are evaluated.
@@ -40,6 +41,12 @@ class Custom(Proximity):
         The values of all sites.
     function : callable
         Takes two equally long arrays of site positions; returns their proximities.
+
+    Attributes
+    ----------
+    origin, unit : float
+        The function's value is ``origin + unit * pair(i, j)``. Sums of powers of the
+        value itself could overflow, or lose its digits to a large constant.
     """
 
     def __init__(
@@ -58,7 +65,17 @@ class Custom(Proximity):
             "A function as operation needs every pair of values, so it",
             "Round y, or use operation 'c', 's' or 'a'.",
         )
+        self.origin, self.unit = 0.0, 1.0
+        if len(self._first) > 1:
+            self.origin, self.unit = self._choose_scale()
         self.table = self._tabulate()
+
+    def _choose_scale(self) -> tuple[float, float]:
+        """Judge the size of the proximities by the rows of the two extreme values."""
+        sample, _ = self._grid(np.array([0, len(self._first) - 1]))
+        low, high = float(sample.min()), float(sample.max())
+        origin = low if high - low < 1e-3 * abs(low) else 0.0
+        return origin, binary_unit(low, high) if low < high else 1.0
 
     def pair(self, i: Ints, j: Ints) -> Floats:
         result = self.function(i, j)
@@ -68,7 +85,7 @@ class Custom(Proximity):
                 f"The operation gave {result[at]} for the values {self.values[i[at]]} "
                 f"and {self.values[j[at]]}. It must be finite for every two sites."
             )
-        return result
+        return (result - self.origin) / self.unit
 
     def _pieces(self) -> list[Ints]:
         size = len(self._first)
@@ -85,19 +102,26 @@ class Custom(Proximity):
         return self.pair(i.ravel(), j.ravel()).reshape(i.shape), counts
 
     def _tabulate(self) -> Floats:
-        """Return each distinct value's row mean, variance, skewness and column mean."""
+        """Return five rows, with one entry for each distinct value.
+
+        They are the mean, variance and skewness of its row, the mean of its column,
+        and what rounding lost of the row's mean.
+        """
         size, others = len(self._first), len(self.values) - 1
-        table = np.zeros((4, size))
+        table = np.zeros((5, size))
         if size == 1:
             return table
+        noise = abs(self.origin) / self.unit
         for kinds in track(self._pieces(), "Proximities"):
             rows, counts = self._grid(kinds)
             share = counts / others
             mean = (rows * share).sum(axis=1)
             excess = rows - mean[:, None]
+            table[4, kinds] = (excess * share).sum(axis=1)
+            excess -= table[4, kinds, None]
             weighted = excess * excess * share
             variance = weighted.sum(axis=1)
-            variance[variance <= (4e-16 * mean) ** 2] = 0.0
+            variance[variance <= (4e-16 * (abs(mean) + noise)) ** 2] = 0.0
             with np.errstate(divide="ignore", invalid="ignore"):
                 skewness = (weighted * excess).sum(axis=1) / variance / variance**0.5
             table[:3, kinds] = mean, variance, skewness
@@ -113,8 +137,13 @@ class Custom(Proximity):
     def row_skewness(self, sites: Ints) -> Floats:
         return self.table[2, self._kind[sites]]
 
-    def rows(self, links: Neighborhoods, block: slice) -> tuple[Floats, Floats]:
-        return self.deviation(links, block), self.row_variance(block)
+    def excess(self, i: Ints, j: Ints) -> Floats:
+        """Return `pair` less the mean of row i, accurate in a row of huge values."""
+        kinds = self._kind[i]
+        return self.pair(i, j) - self.table[0, kinds] - self.table[4, kinds]
+
+    def rows(self, links: Any, block: slice) -> tuple[Floats, Floats]:
+        return links.block_total(self.excess, block), self.row_variance(block)
 
     def exact_tails(self, links: Neighborhoods, sites: Ints, mirror: bool) -> Floats:
         def row(kind: int) -> tuple[Floats, Floats]:

@@ -93,15 +93,19 @@ def _terms(n: int, of_a: Patterns, of_b: Patterns) -> list[Number]:
     ]
 
 
+def _sum_above_noise(terms: list[Number]) -> Number:
+    """Add the terms, and give zero where only their rounding error is left."""
+    value = sum(terms)
+    return np.where(abs(value) <= 1e-13 * sum(map(abs, terms)), 0.0, value)[()]
+
+
 def variance(n: int, a: PairSums, b: PairSums) -> Number:
     """Return the variance, or zero where only rounding error is left of it."""
-    terms = _terms(n, _second(a), _second(b))
-    value = sum(terms)
-    return np.where(value <= 1e-13 * sum(map(abs, terms)), 0.0, value)[()]
+    return np.maximum(_sum_above_noise(_terms(n, _second(a), _second(b))), 0.0)
 
 
 def third_moment(
     n: int, a: tuple[PairSums, TripleSums], b: tuple[PairSums, TripleSums]
 ) -> Number:
     """Return the third central moment. One of the matrices must be symmetric."""
-    return sum(_terms(n, _third(*a), _third(*b)))
+    return _sum_above_noise(_terms(n, _third(*a), _third(*b)))

@@ -57,6 +57,12 @@ class Network:
         return bool(self._reciprocal and sums.mutual >= (1 - 1e-14) * sums.squares)
 
     @cached_property
+    def regular(self) -> bool:
+        """Whether every site has the same total weight, in and out together."""
+        degree = self.outgoing + self.incoming
+        return bool(np.ptp(degree) <= 1e-14 * degree[0])
+
+    @cached_property
     def half(self) -> sparse.csr_array:
         """The symmetric part of the weights, with each pair of sites stored once.
 

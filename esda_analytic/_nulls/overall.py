@@ -1,7 +1,7 @@
 """The permutation test of a whole map, for any proximity."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from .._typing import Floats, Ints, Number
 from . import mantel, tails
+from .custom import Custom
 from .network import Network
 from .paper import beta_transform, global_beta
 from .polynomial import Kernel, expect
@@ -119,15 +120,20 @@ class PolynomialIndex(Index):
     def mean_proximity(self) -> Number:
         return self.kernel.mean(self.network.n, self.mu)
 
+    @property
+    def _varying(self) -> Kernel:
+        """The kernel, less terms that add only a constant and rounding error."""
+        return Kernel(self.kernel.alpha, [0.0]) if self.network.regular else self.kernel
+
     def pair_sums(self) -> mantel.PairSums:
-        return self.kernel.pair_sums(self.network.n, self.mu)
+        return self._varying.pair_sums(self.network.n, self.mu)
 
     def triple_sums(self) -> mantel.TripleSums:
-        return self.kernel.triple_sums(self.network.n, self.mu)
+        return self._varying.triple_sums(self.network.n, self.mu)
 
 
 class PairwiseIndex(Index):
-    """The index of an `Absolute` or a `Custom` proximity."""
+    """The index of an `Absolute`, a `Custom` or a `Products` proximity."""
 
     def __init__(self, network: Network, proximity: Any) -> None:
         self.network = network
@@ -136,13 +142,18 @@ class PairwiseIndex(Index):
     def observe(self, order: Ints | None = None) -> Observation:
         network, proximity = self.network, self.proximity
         at = np.arange(network.n) if order is None else order
-        sums = network.links.total(lambda i, j: proximity.pair(at[i], at[j]))
-        total = (network.scale * sums).sum()
-        return Observation(
-            total,
-            total - (network.outgoing * proximity.row_mean(at)).sum(),
-            (network.spread * proximity.row_variance(at)).sum(),
-        )
+
+        def over_links(pair: Callable[[Ints, Ints], Floats]) -> float:
+            sums = network.links.total(lambda i, j: pair(at[i], at[j]))
+            return (network.scale * sums).sum()
+
+        total = over_links(proximity.pair)
+        if isinstance(proximity, Custom):
+            deviation = over_links(proximity.excess)
+        else:
+            deviation = total - (network.outgoing * proximity.row_mean(at)).sum()
+        upsilon2 = (network.spread * proximity.row_variance(at)).sum()
+        return Observation(total, deviation, upsilon2)
 
     def mean_proximity(self) -> Number:
         return self.proximity.row_mean(slice(None)).mean()

@@ -84,6 +84,8 @@ class GlobalResult(Result):
         """The statistic under `permutations` random permutations."""
         if not self._may_simulate(1):
             return None
+        if self._moments.constant:
+            return np.full(self._options.permutations, np.nan)
         draws = self._test.draw(self._options.permutations, self._options.seed)
         with quietly():
             offset, factor = self._affine()
