@@ -1,0 +1,23 @@
+"""Fixtures and settings that all tests share."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ["MPLBACKEND"] = "Agg"
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=15
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """The folder with the Canadian election map and the Alberta reference values."""
+    folder = os.environ.get("ESDA_ANALYTIC_DATA")
+    if not folder:
+        pytest.skip("Set ESDA_ANALYTIC_DATA to the folder that has canada_2019.gpkg.")
+    return Path(folder)

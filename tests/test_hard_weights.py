@@ -1,0 +1,293 @@
+"""Weights that people really bring, for every class and method."""
+
+import copy
+
+import libpysal
+import numpy as np
+import pandas as pd
+import pytest
+from libpysal.graph import Graph
+from libpysal.weights import WSP, W
+from scipy import sparse
+
+from cases import ALTERNATIVES, CASE, CLASSES, EVERY, GLOBAL, LOCAL, each, each_method
+from esda_analytic import InputWarning
+from maps import (
+    CONTAINERS,
+    as_csr,
+    as_graph,
+    as_w,
+    counts,
+    dense,
+    example,
+    ids_of,
+    irregular,
+    lattice,
+    shuffled_ids,
+    skewed,
+    with_island,
+)
+from references import assert_close
+
+N = 25
+Y, LINKS, IDS = counts(N), irregular(N, 0.1), shuffled_ids(N)
+each_type = pytest.mark.parametrize("make", CONTAINERS.values(), ids=CONTAINERS)
+
+
+def assert_as_plain(case, result, links=LINKS):
+    assert_close(case.numbers(result), case.numbers(case(Y, as_csr(links))))
+
+
+@each_type
+def test_unsorted_ids_keep_their_rows(make):
+    path = make(np.eye(4, k=1) + np.eye(4, k=-1), "bcad")
+    result = CASE["Geary_Local"]([1, 2, 4, 9], path)
+    np.testing.assert_allclose(result.localG, np.array([1, 2.5, 14.5, 25]) / 9.5)
+
+
+@each(EVERY)
+def test_a_gal_file_whose_ids_sort_differently_as_text(case):
+    file = libpysal.io.open(libpysal.examples.get_path("stl.gal"))
+    w = file.read()
+    file.close()
+    assert w.id_order != sorted(w.id_order)
+    y = skewed(w.n)
+    assert_close(case.numbers(case(y, w)), case.numbers(case(y, as_csr(w.full()[0]))))
+
+
+ID_KINDS = {
+    "shuffled-numbers": np.random.default_rng(0).permutation(N).tolist(),
+    "large-numbers": [10**12 - 7 * k for k in range(N)],
+    "floats": [k * 7 % N / 2 for k in range(N)],
+    "tuples": [(k % 5, k // 5) for k in range(N)],
+}
+
+
+@pytest.mark.parametrize(
+    ("make", "kind"),
+    [
+        (m, k)
+        for m in (as_w, as_graph)
+        for k in ID_KINDS
+        if (m, k) != (as_graph, "tuples")
+    ],
+)
+def test_any_kind_of_id(make, kind):
+    case = CASE["Moran_Local"]
+    result = case(Y, make(LINKS, ID_KINDS[kind]))
+    assert_as_plain(case, result)
+    assert ids_of(result.w) == list(result.to_frame().index) == ID_KINDS[kind]
+    assert_close(dense(result.w), case.weights(LINKS))
+
+
+def graphs():
+    frame, queen = example("columbus.shp")
+    frame = frame.sample(frac=1, random_state=0)
+    named = frame.set_index(pd.Index(shuffled_ids(49)))
+    built = Graph.build_contiguity(named)
+    return {
+        "shuffled": Graph.build_contiguity(frame),
+        "named": built,
+        "knn": Graph.build_knn(named.centroid, 3),
+        "band-islands": Graph.build_distance_band(named.centroid, 0.45),
+        "subgraph": built.subgraph(named.index[5:40][::-1]),
+        "transformed": built.transform("r"),
+        "from-W": Graph.from_W(as_w(irregular(49, 0.1), shuffled_ids(49))),
+        "higher-order": queen.higher_order(2),
+        "union": built.union(Graph.build_knn(named.centroid, 3)),
+        "blocks": Graph.build_block_contiguity(named.CP + 2 * named.NSA),
+    }
+
+
+@pytest.mark.filterwarnings("ignore:.*without neighbours")
+def test_graphs_from_every_builder_are_read_in_their_own_order():
+    case = CASE["Geary_Local"]
+    for name, graph in graphs().items():
+        y = skewed(graph.n)
+        vars(graph).pop("sparse", None)
+        result = case(y, graph)
+        expected = case(y, graph.sparse)
+        assert_close(case.numbers(result), case.numbers(expected), name=name)
+        assert ids_of(result.w) == ids_of(graph), name
+        assert_close(dense(result.w), dense(expected.w), name=name)
+        assert_close(result.w.lag(y), dense(expected.w) @ y, name=name)
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "coo", "lil", "dok", "dia", "bsr"])
+@pytest.mark.parametrize("family", ["array", "matrix"])
+@pytest.mark.parametrize("dtype", [bool, np.int8, np.float32])
+def test_every_sparse_format(form, family, dtype):
+    case, w = (
+        CASE["Moran_Local"],
+        getattr(sparse, f"{form}_{family}")(LINKS, dtype=dtype),
+    )
+    result = case(Y, w)
+    assert_as_plain(case, result)
+    assert type(result.w) is type(w)
+
+
+@each(CLASSES)
+def test_int8_weights_with_many_neighbours(case):
+    y, links = skewed(300), irregular(300, 0.6)
+    w = WSP(sparse.csr_matrix(links, dtype=np.int8))
+    assert_close(case.numbers(case(y, w)), case.numbers(case(y, as_csr(links))))
+
+
+@each(CLASSES)
+def test_unsorted_and_repeated_entries(case):
+    plain = as_csr(LINKS)
+    rows = np.split(plain.indices, plain.indptr[1:-1])
+    indices = np.concatenate([np.r_[row[::-1], row] for row in rows])
+    w = sparse.csr_array((np.full(len(indices), 0.5), indices, 2 * plain.indptr))
+    assert_as_plain(case, case(Y, w))
+    np.testing.assert_array_equal(w.indices, indices)
+
+
+@each_method(LOCAL)
+@pytest.mark.parametrize(("make", "at"), [(as_w, 0), (as_graph, 9), (as_csr, 25)])
+def test_an_island_has_no_local_p_value(case, method, make, at):
+    w = make(with_island(lattice(5), at), shuffled_ids(26))
+    with pytest.warns(InputWarning, match="1 site .* without neighbours") as caught:
+        result = case(counts(26) + 1, w, method, alternative="greater")
+    assert len(caught) == 1
+    for p in (result.p_sim, result.p_beta, result.p_khintchine):
+        np.testing.assert_array_equal(np.isnan(p), np.arange(26) == at)
+    assert np.isfinite(case.statistic(result)).all()
+    labels = result.get_cluster_labels()
+    np.testing.assert_array_equal(labels == "Neighborless", np.arange(26) == at)
+
+
+@each_method(GLOBAL)
+def test_islands_in_a_global_test(case, method):
+    links = with_island(with_island(lattice(5), 3), 26)
+    with pytest.warns(InputWarning, match=r"2 sites \(ids: 3, 26\)") as caught:
+        result = case(skewed(27), as_graph(links), method)
+    assert len(caught) == 1
+    assert result.n == 27
+    assert 0 < result.p_sim <= 1
+
+
+@each(CLASSES)
+@pytest.mark.parametrize("kind", CONTAINERS)
+def test_a_stored_zero_is_no_link(case, kind):
+    more = np.maximum(LINKS, irregular(N, 0.1, seed=1))
+    i, j = np.nonzero(more)
+    matrix = sparse.csr_matrix((LINKS[i, j], (i, j)))
+    assert matrix.nnz > LINKS.sum()
+    neighbors = {k: j[i == k].tolist() for k in range(N)}
+    weights = {k: LINKS[k, row].tolist() for k, row in neighbors.items()}
+    w = {
+        "W": W(neighbors, weights),
+        "Graph": Graph.from_dicts(neighbors, weights),
+        "WSP": WSP(matrix),
+        "csr": matrix,
+    }[kind]
+    assert_as_plain(case, case(Y, w))
+
+
+@each(CLASSES)
+@pytest.mark.parametrize("make", [as_w, as_csr])
+@pytest.mark.parametrize("value", [-1, np.nan, np.inf])
+@pytest.mark.parametrize("where", [(0, 1), 0, (3, 3), ...], ids=str)
+def test_impossible_weights(case, make, value, where):
+    matrix = LINKS.copy()
+    matrix[where] = value if where == (3, 3) else np.where(LINKS[where], value, 0)
+    with pytest.raises(ValueError, match="negative, NaN or infinite.*Set each to"):
+        case(Y, make(matrix))
+
+
+@each(CLASSES)
+@each_type
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        (np.zeros((6, 6)), "no links.*Widen"),
+        (np.eye(6), "no links.*Widen"),
+        (1 - np.eye(6), "every pair.*Narrow"),
+        (np.exp(-abs(np.arange(6) - np.arange(6)[:, None])), "every pair.*Narrow"),
+    ],
+    ids=["empty", "diagonal", "complete", "dense-kernel"],
+)
+def test_weights_without_a_pattern(case, make, matrix, message):
+    with pytest.raises(ValueError, match=message):
+        case(skewed(6), make(matrix))
+
+
+@each(CLASSES)
+@pytest.mark.parametrize(
+    ("w", "error", "message"),
+    [
+        (LINKS, TypeError, "got ndarray.*csr_array"),
+        (None, TypeError, "got NoneType"),
+        (sparse.csr_array(LINKS[:, 1:]), ValueError, r"\(25, 24\).*square"),
+        (sparse.csr_array(LINKS * 1j), TypeError, "real numbers.*complex"),
+        (W({0: [1], 1: [7]}, silence_warnings=True), ValueError, "7 as a neighbour"),
+    ],
+    ids=["dense", "none", "oblong", "complex", "stray-id"],
+)
+def test_things_that_are_not_weights(case, w, error, message):
+    with pytest.raises(error, match=message):
+        case(Y, w)
+
+
+@each(EVERY)
+@pytest.mark.parametrize(("make", "diagonal"), [(as_w, 0), (as_graph, 1), (as_csr, 1)])
+def test_kernel_weights_are_binarised_with_one_warning(case, make, diagonal):
+    kernel = LINKS * np.random.default_rng(0).uniform(0.1, 1, LINKS.shape)
+    with pytest.warns(InputWarning, match="binarised") as caught:
+        result = case(Y, make(kernel + diagonal * np.eye(N)))
+    assert len(caught) == 1
+    assert_as_plain(case, result)
+    assert_close(dense(result.w), case.weights(LINKS))
+
+
+@each([case for case in EVERY if not case.name.startswith("G_Local")])
+def test_self_weights_are_dropped_with_one_warning(case):
+    with pytest.warns(InputWarning, match="diagonal were dropped") as caught:
+        result = case(Y, as_w(LINKS + np.eye(N)))
+    assert len(caught) == 1
+    assert_as_plain(case, result)
+
+
+@each(CLASSES)
+def test_a_kernel_w_set_to_binary_is_taken_as_binary(case):
+    w = as_w(LINKS * np.random.default_rng(0).uniform(0.1, 1, LINKS.shape))
+    w.transform = "b"
+    assert_as_plain(case, case(Y, w))
+
+
+@each_method(LOCAL)
+def test_a_site_linked_to_all_others_has_p_one(case, method):
+    links = lattice(5)
+    links[7] = links[:, 7] = np.arange(N) != 7
+    for alternative in ALTERNATIVES:
+        result = case(Y + 1, as_csr(links), method, alternative=alternative)
+        assert result.p_sim[7] == result.p_beta[7] == result.p_khintchine[7] == 1
+        assert ((result.p_sim > 0) & (result.p_sim <= 1)).all()
+
+
+def snapshot(w):
+    """Everything about the weights that a test might disturb."""
+    if isinstance(w, W):
+        state = [w.transform, w.weights, w.neighbors, w.transformations, w.id_order]
+    elif isinstance(w, Graph):
+        state = [w.transformation, w.adjacency.to_dict()]
+    else:
+        state = []
+    matrix = w if sparse.issparse(w) else w.sparse
+    arrays = (matrix.data, matrix.indices, matrix.indptr)
+    return copy.deepcopy([*state, *(array.tolist() for array in arrays)])
+
+
+@each_method(CLASSES)
+@each_type
+@pytest.mark.filterwarnings("ignore::esda_analytic.InputWarning")
+def test_the_inputs_are_left_as_they_were(case, method, make):
+    y, w = Y.copy(), make(lattice(5) + 0.5 * np.eye(N), IDS)
+    y[4] = np.nan
+    y.flags.writeable = False
+    before = snapshot(w)
+    result = case(y, w, method, nan_policy="omit", permutations=2)
+    assert result.w is not w
+    assert len(result.sim) == 2
+    assert snapshot(w) == before
