@@ -12,6 +12,8 @@ from .moran import (
     Moran_Rate_Analytic,
 )
 from .neighbors import neighbors_within
+from .raster import raster_lisa
+from .screening import screen
 
 __version__ = "0.1.0"
 
@@ -30,4 +32,6 @@ __all__ = [
     "Moran_Local_Rate_Analytic",
     "Moran_Rate_Analytic",
     "neighbors_within",
+    "raster_lisa",
+    "screen",
 ]

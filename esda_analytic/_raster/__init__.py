@@ -1,0 +1,1 @@
+"""Local tests on a grid: a summary of all cells, then one tile after another."""

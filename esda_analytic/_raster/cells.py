@@ -1,0 +1,162 @@
+"""The two passes over one chunk: its summary, and the test of its cells."""
+
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._inputs.options import Options
+from .._inputs.weights import row_scale
+from .._nulls import exact
+from .._nulls.local import LocalTest
+from .._nulls.moments import summarize
+from .._nulls.proximity import Linear, Squared
+from .._report import labels
+from .._results.base import quietly
+from .._typing import Floats, Ints
+from .stencil import Stencil, Window
+from .summary import Sample, Summary, merge, ranks
+from .tiles import Span, Tile, tiles
+
+SCHEMES = {"moran": labels.MORAN, "geary": labels.GEARY, "getisord": labels.GETIS_ORD}
+
+#: What is found for one cell.
+FINDING = np.dtype(
+    [("statistic", float), ("z_sim", float), ("p_sim", float), ("cluster", np.int8)]
+)
+
+#: A tile's side. Small tiles stay in cache, but the exact method's tables of each
+#: null are built once a tile, and only a large one repays them.
+SIDE = {"beta": 256, "exact": 2048}
+
+
+class Plan(NamedTuple):
+    """What to compute, the same for every chunk."""
+
+    statistic: str
+    star: bool
+    window: Window
+    nodata: tuple
+    options: Options
+    crit_value: float
+
+    @property
+    def _proximity(self) -> type[Linear] | type[Squared]:
+        return Squared if self.statistic == "geary" else Linear
+
+    def _tiles(self, cells: Any, spans: tuple[Span, Span]) -> Iterator[Tile]:
+        radius = self.window.radius
+        side = max(SIDE[self.options.method], 12 * radius)
+        return tiles(cells, spans, self.nodata, radius, side)
+
+    def summarize(
+        self, cells: Any, spans: tuple[Span, Span], without: float | None = None
+    ) -> Summary | None:
+        """Summarise a chunk's own cells, or only the moments of all but one value."""
+        parts: list[Summary | None] = []
+        for tile in self._tiles(cells, spans):
+            origin = [a.start + b.start for a, b in zip(spans, tile.place, strict=True)]
+            parts.append(self._summarize_tile(tile.values, origin, without))
+        return merge(*parts)
+
+    def _summarize_tile(
+        self, grid: Floats, origin: list[int], without: float | None
+    ) -> Summary | None:
+        stencil = Stencil(~np.isnan(grid), self.window)
+        own, kept = stencil.core(grid), stencil.core(stencil.valid)
+        if without is not None:
+            kept = kept & (own != without)
+        values, counts = own[kept], stencil.core(stencil.counts)[kept]
+        if not len(values):
+            return None
+        low, high = float(values.min()), float(values.max())
+        if np.isinf([low, high]).any():
+            row, column = np.argwhere(np.isinf(own))[0] + origin
+            raise ValueError(
+                f"The raster is infinite at row {row}, column {column}. Replace such "
+                "values, or omit them with array.where(numpy.isfinite(array))."
+            )
+        pool = sample = None
+        if without is None and self.options.method == "exact":
+            pool = exact.Pool.of(values)
+        if without is None and self.options.check:
+            sample = Sample(ranks(origin, own.shape)[kept], values, counts).thinned()
+        moments = summarize(values, self._proximity.order, nested=True)
+        with quietly():
+            total = float(values.sum())
+        links, islands = int(counts.sum()), int(np.count_nonzero(counts == 0))
+        return Summary(moments, low, high, total, links, islands, pool, sample)
+
+    def typical_skewness(self, whole: Summary) -> float:
+        """Return the null's median absolute skewness over the sampled cells."""
+        assert whole.sample is not None
+        proximity = self._proximity(whole.sample.values, whole.moments)
+        links = SimpleNamespace(counts=whole.sample.counts)
+        return LocalTest(proximity, links).typical_skewness()
+
+    def test(
+        self, cells: Any, spans: tuple[Span, Span], whole: Summary, out: Any
+    ) -> None:
+        """Write each field of `FINDING` for a chunk's own cells to ``out[field]``."""
+        for tile in self._tiles(cells, spans):
+            found = self._test_tile(tile.values, whole)
+            for name, values in zip(FINDING.names or (), found, strict=True):
+                out[name][tile.place] = values
+
+    def _test_tile(self, grid: Floats, whole: Summary) -> list[Any]:
+        missing = np.isnan(grid)
+        stencil = Stencil(~missing, self.window)
+        scheme, moments = SCHEMES[self.statistic], whole.moments
+        if moments.constant or stencil.core(missing).all():
+            statistic, z_sim, p = np.full((3, grid.size), np.nan)
+            kinds = np.zeros(grid.size, np.int8)
+        else:
+            # No link reaches a missing cell, so any ordinary value can stand in.
+            grid[missing] = whole.high if whole.low == moments.dominant else whole.low
+            test = self._local_test(grid.ravel(), stencil, whole)
+            p = test.p_value(self.options.method, self.options.alternative)
+            z_sim = test.z_score
+            statistic, kinds = self._describe(test, z_sim, whole)
+            statistic[missing.ravel()] = np.nan
+        islands = stencil.valid.ravel() & (stencil.counts == 0)
+        cluster = scheme.codes(kinds, p, self.crit_value, islands)
+        return [stencil.core(field) for field in (statistic, z_sim, p, cluster)]
+
+    def _local_test(
+        self, values: Floats, stencil: Stencil, whole: Summary
+    ) -> LocalTest:
+        proximity = self._proximity(values, whole.moments, whole.pool)
+        if self.statistic == "moran":
+            return LocalTest(proximity, stencil, whole.moments.side(proximity.z))
+        return LocalTest(proximity, stencil)
+
+    def _describe(
+        self, test: LocalTest, z_sim: Floats, whole: Summary
+    ) -> tuple[Floats, Ints]:
+        """Return the row-standardised statistic, and each cell's kind of cluster."""
+        stencil, z, moments = test.links, test.proximity.z, whole.moments
+        if self.statistic == "getisord":
+            share = self._share(test.proximity.values, stencil, whole)
+            return share, labels.side_kinds(z_sim)
+        sums = test.sums
+        statistic = row_scale(stencil.counts, "r") * sums
+        if self.statistic == "moran":
+            statistic *= z
+            statistic *= (moments.n - 1) / moments.n
+            return statistic, labels.moran_kinds(z, sums)
+        # The mean's last digit depends on the chunks; a cell at the mean must not.
+        lag = stencil.block_lag(z, slice(None)) * row_scale(stencil.counts, "r")
+        return statistic, labels.geary_kinds(moments.side(z), moments.side(lag), z_sim)
+
+    def _share(self, y: Floats, stencil: Stencil, whole: Summary) -> Floats:
+        """Return Getis and Ord's G or G*."""
+        moments = whole.moments
+        with quietly():
+            lag = stencil.block_lag(y, slice(None))
+            if self.star:
+                return (lag + y) / (stencil.counts + 1) / whole.total
+            others = whole.total - y
+            if moments.rest is not None:
+                others[y == moments.dominant] = moments.rest.mean * moments.rest.n
+            return row_scale(stencil.counts, "r") * lag / others

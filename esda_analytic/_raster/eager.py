@@ -1,0 +1,25 @@
+"""Both passes over a raster that is in memory, as one chunk."""
+
+from typing import Any
+
+import numpy as np
+
+from .cells import FINDING, Plan
+from .summary import Summary
+from .tiles import Span
+
+
+def _spans(data: Any) -> tuple[Span, Span]:
+    return Span(0, data.shape[0], 0), Span(0, data.shape[1], 0)
+
+
+def summarize(plan: Plan, data: Any, without: float | None = None) -> Summary | None:
+    """Summarise all cells, or all whose value is not `without`."""
+    return plan.summarize(data, _spans(data), without)
+
+
+def test(plan: Plan, data: Any, whole: Summary) -> dict[str, Any]:
+    """Return one array for each field of `FINDING`."""
+    out = {name: np.empty(data.shape, FINDING[name]) for name in FINDING.names or ()}
+    plan.test(data, _spans(data), whole, out)
+    return out

@@ -1,0 +1,113 @@
+"""All that a tile needs to know of the rest of the map, in a form that merges."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._nulls import exact
+from .._nulls.moments import (
+    Moments,
+    binary_unit,
+    constant_moments,
+    from_power_sums,
+    recenter,
+)
+from .._typing import Floats, Ints
+
+#: The most cells from which the skewness of the nulls is judged.
+SAMPLE = 1000
+
+# The R2 sequence's steps, as fractions of 2**64. Cells whose sum of steps is least
+# lie evenly over any part of the map.
+_STEPS = np.uint64(0xC13FA9A902A6328F), np.uint64(0x91E10DA5C79E7B1D)
+
+
+class Sample(NamedTuple):
+    """The cells of least `rank`, which do not depend on how the map is cut."""
+
+    rank: Ints
+    values: Floats
+    counts: Ints
+
+    def thinned(self) -> "Sample":
+        """Keep at most `SAMPLE` cells."""
+        if len(self.rank) <= SAMPLE:
+            return self
+        kept = np.argpartition(self.rank, SAMPLE)[:SAMPLE]
+        return Sample(*(field[kept] for field in self))
+
+
+def ranks(origin: Sequence[int], shape: tuple[int, ...]) -> Ints:
+    """Rank the cells of a rectangle for a `Sample`, by their place on the map."""
+    down, across = (
+        np.arange(start, start + size, dtype=np.uint64) * step
+        for start, size, step in zip(origin, shape, _STEPS, strict=True)
+    )
+    return down[:, None] + across
+
+
+class Summary(NamedTuple):
+    """The summary of one or more cells with values.
+
+    Attributes
+    ----------
+    moments : Moments
+    low, high, total : float
+        The least value, the greatest, and the sum of all.
+    links, islands : int
+        The sum of the cells' neighbour counts, and how many of those are zero.
+    pool : exact.Pool or None
+        The histogram, for the exact method.
+    sample : Sample or None
+        Some cells, for the default method's check.
+    """
+
+    moments: Moments
+    low: float
+    high: float
+    total: float
+    links: int
+    islands: int
+    pool: exact.Pool | None
+    sample: Sample | None
+
+
+def merge(*summaries: Summary | None) -> Summary | None:
+    """Summarise several parts of a map together. None is a part with no values."""
+    parts = [part for part in summaries if part is not None]
+    if len(parts) < 2:
+        return parts[0] if parts else None
+    low, high = min(p.low for p in parts), max(p.high for p in parts)
+    pools = [p.pool for p in parts if p.pool is not None]
+    samples = [p.sample for p in parts if p.sample is not None]
+    fields = map(np.concatenate, zip(*samples, strict=True))
+    return Summary(
+        _merge_moments([p.moments for p in parts], low, high),
+        low,
+        high,
+        sum(p.total for p in parts),
+        sum(p.links for p in parts),
+        sum(p.islands for p in parts),
+        exact.Pool.merge(pools) if pools else None,
+        Sample(*fields).thinned() if samples else None,
+    )
+
+
+def _merge_moments(parts: list[Moments], low: float, high: float) -> Moments:
+    n, size = sum(part.n for part in parts), len(parts[0].mu)
+    if low == high:
+        return constant_moments(n, low, size - 1)
+    unit, first = binary_unit(low, high), parts[0].mean
+    center = unit * (
+        first / unit + sum(p.n / n * (p.mean / unit - first / unit) for p in parts)
+    )
+    sums = np.zeros(size)
+    for part in parts:
+        own = np.zeros(size)
+        own[0] = 1.0
+        if not part.constant:
+            own = np.array(part.mu) * (part.sd / unit) ** np.arange(size)
+        shift = center / unit - part.mean / unit - part.residue / unit
+        sums += part.n * recenter(own, shift)
+    return from_power_sums(sums, center, unit)

@@ -1,0 +1,136 @@
+"""The test of every column of a table that is in memory."""
+
+from collections import defaultdict
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs.options import Options
+from .._inputs.sites import Sites, present_sites, require_enough
+from .._inputs.weights import Weights, require_testable
+from .._nulls.network import Network
+from .._nulls.overall import GlobalTest
+from .._nulls.polynomial import SQUARED, product
+from .._running import track
+from .._typing import Ints, Mask
+from .sums import Batch, BatchIndex, DenseBatch, Gauge, SparseBatch
+from .tables import Table
+
+#: What is found for one column: its results, and the reasons to warn of it.
+FINDING = np.dtype(
+    [(name, float) for name in ("statistic", "z_sim", "p_sim")]
+    + [(name, bool) for name in ("constant", "untestable", "islands", "misleads")]
+)
+
+
+class Screener:
+    """One statistic on one graph, prepared once for any number of tables."""
+
+    def __init__(
+        self, weights: Weights, ids: pd.Index | None, statistic: str, options: Options
+    ) -> None:
+        self._weights = weights
+        self._ids = ids
+        self._statistic = statistic
+        self._options = options
+        self._whole = self._gauge(None)
+
+    def _gauge(self, keep: Mask | None) -> Gauge:
+        """Prepare the graph between the kept sites, or raise if it allows no test."""
+        sites = Sites({}, None, self._weights, keep)
+        n = self._weights.links.n
+        require_enough(n if keep is None else int(keep.sum()), n)
+        require_testable(sites.links)
+        network = Network(sites.links, sites.scale(self._options.transformation))
+        return Gauge(network, 6 if self._options.method == "moments" else 4)
+
+    def run(self, data: Any, names: pd.Index, progress: bool = False) -> Any:
+        """Return one `FINDING` for each column of `data`."""
+        table = Table(data, names)
+        found = np.zeros(len(names), FINDING)
+        found["statistic"] = found["z_sim"] = found["p_sim"] = np.nan
+        batches = [
+            columns
+            for thin in (True, False)
+            for columns in table.batches(np.flatnonzero(table.thin == thin), thin)
+        ]
+        by_gaps = defaultdict(list)
+        for columns in track(batches, "screen", progress):
+            test = self._test_sparse if table.thin[columns[0]] else self._test_dense
+            for column in test(table, columns, found):
+                by_gaps[sha256(self._present(table, column)).digest()].append(column)
+        for group in track(list(by_gaps.values()), "screen, with gaps", progress):
+            self._test_with_gaps(table, np.array(group), found)
+        return found
+
+    def _present(self, table: Table, column: int) -> Mask:
+        """Mark a column's values that are not missing, or raise as the policy asks."""
+        values = table.dense(np.array([column]))[0]
+        policy = self._options.nan_policy
+        return present_sites(values, table.label(column), self._ids, policy)
+
+    def _test_with_gaps(self, table: Table, columns: Ints, found: Any) -> None:
+        """Test columns that all lack the same sites."""
+        keep = self._present(table, columns[0])
+        try:
+            gauge = self._gauge(keep)
+        except ValueError:
+            found["untestable"][columns] = True
+            return
+        found["islands"][columns] = not gauge.network.links.counts.all()
+        for batch in table.batches(columns):
+            self._test_dense(table, batch, found, (keep, gauge))
+
+    def _test_dense(
+        self,
+        table: Table,
+        columns: Ints,
+        found: Any,
+        subset: tuple[Mask, Gauge] | None = None,
+    ) -> Ints:
+        """Test the columns that are finite, and return the others."""
+        values, gauge = table.dense(columns), self._whole
+        if subset is not None:
+            values, gauge = values.compress(subset[0], axis=1), subset[1]
+        low, high = values.min(axis=1), values.max(axis=1)
+        finite = np.isfinite(low) & np.isfinite(high)
+        found["constant"][columns] = finite & (low == high)
+        if (varied := finite & (low < high)).any():
+            values = values if varied.all() else values[varied]
+            batch = DenseBatch.of(values, low[varied], high[varied])
+            self._test(gauge, batch, columns[varied], found)
+        return columns[~finite]
+
+    def _test_sparse(self, table: Table, columns: Ints, found: Any) -> Ints:
+        """Do the same for columns that are mostly zero, from their other values."""
+        values = table.sparse(columns).T
+        largest, filled = np.zeros(len(columns)), np.diff(values.indptr) > 0
+        with np.errstate(invalid="ignore"):
+            largest[filled] = np.maximum.reduceat(
+                np.abs(values.data), values.indptr[:-1][filled]
+            )
+        finite = np.isfinite(largest)
+        found["constant"][columns] = largest == 0
+        if (varied := finite & (largest > 0)).any():
+            values = values if varied.all() else values[varied]
+            batch = SparseBatch.of(values, largest[varied])
+            self._test(self._whole, batch, columns[varied], found)
+        return columns[~finite]
+
+    def _test(self, gauge: Gauge, batch: Batch, columns: Ints, found: Any) -> None:
+        options, n = self._options, gauge.network.n
+        if self._statistic == "moran":
+            kernel, factor = product(), 1.0
+        else:
+            kernel, factor = SQUARED, (n - 1) / (2 * n)
+        test = GlobalTest(BatchIndex(gauge, kernel, batch))
+        factor /= gauge.network.pair_sums.total
+        found["statistic"][columns] = factor * test.total
+        found["z_sim"][columns] = test.z_score
+        found["p_sim"][columns] = test.p_value(
+            options.method, options.alternative, options.draws, options.seed
+        )
+        if options.check:
+            found["misleads"][columns] = test.beta_misleads

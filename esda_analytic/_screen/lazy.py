@@ -1,0 +1,70 @@
+"""The test of every column of a Dask array, in tasks of whole columns."""
+
+from itertools import pairwise
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+from scipy import sparse
+
+from .._inputs.values import as_floats
+from .._running import track
+from .columns import FINDING, Screener
+
+#: The most cells that one task tests, unless a single column holds more.
+TASK = 1 << 24
+
+
+def screen_chunks(screener: Screener, table: Any, progress: bool) -> Any:
+    """Return one `FINDING` for each column of a Dask array."""
+    # Dask's own rechunking cannot be relied on for SciPy's sparse matrices.
+    shared = dask.delayed(screener, traverse=False)
+    width = max(1, TASK // table.shape[0])
+    tasks, first = [], 0
+    for strip, size in zip(table.to_delayed().T, table.chunks[1], strict=True):
+        chunks = [dask.delayed(_by_column)(chunk) for chunk in strip]
+        for start, stop in pairwise([*range(0, size, width), size]):
+            parts = chunks
+            if size > width:
+                parts = [dask.delayed(_cut)(chunk, start, stop) for chunk in chunks]
+            tasks.append(dask.delayed(_run)(shared, first + start, *parts))
+        first += size
+    return np.concatenate([np.zeros(0, FINDING), *_compute(tasks, progress)])
+
+
+def _by_column(chunk: Any) -> Any:
+    return sparse.csc_array(chunk.tocsc()) if hasattr(chunk, "tocsc") else chunk
+
+
+def _cut(chunk: Any, start: int, stop: int) -> Any:
+    return chunk[:, start:stop]
+
+
+def _run(screener: Screener, first: int, *parts: Any) -> Any:
+    if len(parts) == 1:
+        data = parts[0]
+    elif all(map(sparse.issparse, parts)):
+        data = sparse.vstack(parts, format="csc")
+    else:
+        data = np.concatenate([as_floats(part, "The table") for part in parts])
+    return screener.run(data, pd.RangeIndex(first, first + data.shape[1]))
+
+
+def _compute(tasks: list[Any], progress: bool) -> Any:
+    """Run the tasks on Dask's current scheduler, and show how many are done."""
+    client: Any = getattr(get_scheduler(collections=tasks), "__self__", None)
+    if hasattr(client, "gather"):
+        futures = client.compute(tasks)
+        return [future.result() for future in track(futures, "screen", progress)]
+    keys, bar = {task.key for task in tasks}, track(tasks, "screen", progress)
+    next(bar, None)
+
+    def advance(key: Any, *_: Any) -> None:
+        if key in keys:
+            next(bar, None)
+
+    with Callback(posttask=advance):
+        return dask.compute(*tasks)

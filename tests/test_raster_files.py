@@ -1,0 +1,93 @@
+"""The recipes for files: GeoTIFF and Zarr, there and back; and life without extras."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from esda_analytic import raster_lisa
+
+xr = pytest.importorskip("xarray")
+rioxarray = pytest.importorskip("rioxarray")
+pytest.importorskip("dask.array")
+pytest.importorskip("zarr")
+
+OPTIONS = {"method": "beta", "radius": 2}
+
+
+@pytest.fixture
+def scene():
+    """Cells with a CRS and nodata. Chunks of 16 leave a last one of a single row."""
+    values = np.random.default_rng(0).integers(0, 500, (33, 40), dtype="int16")
+    values[:16, :18] = -9999
+    coords = {"y": 6e6 - 30 * np.arange(33), "x": 4e5 + 30 * np.arange(40)}
+    array = xr.DataArray(values, coords, name="height")
+    return array.rio.write_crs(32612).rio.write_nodata(-9999)
+
+
+@pytest.fixture
+def expected(scene):
+    bare = xr.DataArray(np.where(scene == -9999, np.nan, scene))
+    return raster_lisa(bare, **OPTIONS)
+
+
+def assert_in_place(array, scene):
+    assert array.rio.crs == scene.rio.crs
+    assert array.rio.transform() == scene.rio.transform()
+
+
+@pytest.mark.parametrize("masked", [False, True])
+@pytest.mark.parametrize("chunks", [None, 16])
+def test_geotiff_to_geotiff(tmp_path, scene, expected, masked, chunks):
+    scene.rio.to_raster(tmp_path / "in.tif")
+    with rioxarray.open_rasterio(
+        tmp_path / "in.tif", chunks=chunks, masked=masked
+    ) as array:
+        found = raster_lisa(array, **OPTIONS)
+        for name in ("p_sim", "cluster"):
+            found[name].rio.to_raster(tmp_path / f"{name}.tif", tiled=True, lock=True)
+    for name in ("p_sim", "cluster"):
+        with rioxarray.open_rasterio(tmp_path / f"{name}.tif") as back:
+            assert_in_place(back, scene)
+            assert back.dtype == expected[name].dtype
+            assert_allclose(back[0], expected[name], rtol=1e-9)
+
+
+def test_zarr_to_zarr(tmp_path, scene, expected):
+    def reopen(name):
+        return xr.open_zarr(tmp_path / name, decode_coords="all", consolidated=False)
+
+    scene.chunk(16).to_zarr(tmp_path / "in.zarr", consolidated=False)
+    found = raster_lisa(reopen("in.zarr")["height"], **OPTIONS)
+    found.to_zarr(tmp_path / "out.zarr", consolidated=False)
+    back = reopen("out.zarr")
+    for name in expected:
+        assert_in_place(back[name], scene)
+        assert back[name].dtype == expected[name].dtype
+        assert_allclose(back[name], expected[name], rtol=1e-9, atol=1e-12)
+    assert back.attrs == expected.attrs
+    assert back.cluster.flag_meanings == expected.cluster.flag_meanings
+    assert_array_equal(back.cluster.flag_values, expected.cluster.flag_values)
+
+
+WITHOUT_EXTRAS = """
+import sys
+sys.modules["xarray"] = sys.modules["dask"] = None
+import numpy as np
+from libpysal.weights import lat2W
+from esda_analytic import raster_lisa, screen
+print(len(screen(np.eye(9), lat2W(3, 3), method="beta")))
+try:
+    raster_lisa(np.eye(9))
+except ImportError as error:
+    print(error)
+"""
+
+
+def test_only_raster_lisa_needs_the_extra():
+    output = subprocess.check_output([sys.executable, "-c", WITHOUT_EXTRAS], text=True)
+    rows, message = output.splitlines()
+    assert rows == "9"
+    assert message.endswith('pip install ".[raster]"')
