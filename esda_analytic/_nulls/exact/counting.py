@@ -26,7 +26,7 @@ def by_listing(pool: Pool, m: int, t: Floats) -> Floats:
         ends = np.cumsum(before)
         prefixes = np.arange(ends[-1]) - np.repeat(ends - before, before)
         sums = sums[prefixes] + np.repeat(items, before)
-    scale = np.abs(t) + pool.typical
+    scale = np.abs(t) + 1e5 * pool.typical
     if flipped:
         sums, scale = pool.total - sums, scale + np.abs(items).sum()
     return by_rank(Pool.of(sums), t, 1e-14 * scale)

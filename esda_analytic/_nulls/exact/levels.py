@@ -25,7 +25,7 @@ from .table import (
     reading_offsets,
 )
 
-_ROUNDS = 3
+_ROUNDS = 2
 _POINTS_AT_ONCE = 1 << 15
 _SITES_AT_ONCE = 1 << 12
 
@@ -151,7 +151,10 @@ class _Round:
             row = rows[start:stop] - used.start + span
             t = self._thresholds(at[start:stop], levels[used][row])
             reach = (t / steps[used][row]).max()
-            laws = _Levels(self.pool, self.sums, levels[used], steps[used], reach)
+            least = tails[:, at[start:stop]].min() if self.level else 0.0
+            laws = _Levels(
+                self.pool, self.sums, levels[used], steps[used], reach, least
+            )
             for a in range(0, stop - start, size):
                 local, part = (
                     slice(a, a + size),
@@ -211,7 +214,7 @@ class _Round:
             t / step + laws.shift[row], row, None, grain, atoms
         )
         if self.gridded:
-            error[step == 1] = 0.0
+            error[step == 1] = 10 * laws.table.neglected
         return tails.reshape(2, *shape), error.reshape(shape)
 
 
@@ -219,7 +222,13 @@ class _Levels:
     """The pool's rounded distances from each of some levels, and their laws."""
 
     def __init__(
-        self, pool: Pool, sums: Sums, levels: Floats, steps: Floats, reach: float
+        self,
+        pool: Pool,
+        sums: Sums,
+        levels: Floats,
+        steps: Floats,
+        reach: float,
+        least: float,
     ) -> None:
         m, power = sums.m, sums.power
         self.levels, self.steps = levels, steps
@@ -251,7 +260,7 @@ class _Levels:
         hopeless = (within[:, -1] / (pool.n - 1)) ** m < FLOOR / 100
         counts[hopeless] = np.append(np.zeros(self.top, int), pool.n - 1)
         used = np.flatnonzero(counts.any(axis=0))[-1] + 1
-        self.table = Table(counts[:, :used], m, reach + m / 2)
+        self.table = Table(counts[:, :used], m, reach + m / 2, least=least)
 
     def points(self, distances: Floats, row: Ints) -> Floats:
         """Round distances from the levels in `row` to their lattices."""

@@ -73,8 +73,9 @@ def solve(
         only, slack = m * (pool.total / pool.n), 1e-14 * np.abs(t)
         return np.array([only <= t + slack, only >= t - slack], dtype=float)
     if m == 1:
-        return by_rank(pool, t, 1e-14 * np.abs(t), queries.own)
-    tails, pending = np.empty((2, len(t))), np.arange(len(t))
+        slack = 1e-14 * np.abs(t) + (0.0 if queries.drawn else 1e-10 * pool.typical)
+        return by_rank(pool, t, slack, queries.own)
+    tails, pending = np.zeros((2, len(t))), np.arange(len(t))
 
     def peel(far: float) -> Ints:
         return _peel_outliers(pool, queries, gridded, tails, pending, far)
@@ -131,7 +132,7 @@ def _windows(
         points = max(64 * m**0.5, min(len(part) / 4, 4096)) * (
             2 if kind == _MIDDLE else 1
         )
-        step = span / min(points * 6**level, 2**18)
+        step = span / min(points * 6**level, 2**17)
         if gridded:
             step = 2.0 ** max(np.floor(np.log2(step)), 0)
         margin = (reading_offsets(m)[-1, 0] + m / 2 + 2) * step
@@ -195,7 +196,7 @@ class _Lattice:
     def fill(
         self, tails: Floats, at: Ints, ties: bool = False, final: bool = False
     ) -> Mask:
-        """Write the tails of some queries, and mark those that are accurate.
+        """Improve the tails of some queries, and mark those that are now accurate.
 
         `ties` looks up each observed draw's own probability, and `final` settles
         what is still in doubt by counting sums that are too close to call as ties.
@@ -204,7 +205,8 @@ class _Lattice:
         reach = self._position(t[at].max())
         if self.clipped is not None:
             reach -= self.first
-        table = Table(self.counts[None], m, reach, own is not None)
+        least = min(tails[0, at].min(), tails[1, at].min())
+        table = Table(self.counts[None], m, reach, own is not None, least)
         ties = drawn is not None and (ties or few_subsets(self.pool.n, m))
         good = np.empty(len(at), dtype=bool)
         size = max(_AT_ONCE * 8 // max(m, 8), 1) if ties else _AT_ONCE
@@ -233,7 +235,7 @@ class _Lattice:
             position, 0, left_out, grain, atoms, generous and not unrounded
         )
         if unrounded:
-            error[:] = 0.0
+            error[:] = 10 * table.neglected
         if self.clipped is not None:
             k = position.astype(np.int64)
             error += self.clipped[0] * (1 - table.cdf(k - self.first, 0, left_out))

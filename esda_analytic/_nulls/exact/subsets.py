@@ -16,6 +16,8 @@ NEGLIGIBLE = 1e-14
 #: Minus the logarithm of a probability that float64 cannot tell from zero.
 _NEVER = 37.0
 
+_IN_CACHE = 1 << 12
+
 
 def by_recursion(n: int, m: int) -> bool:
     """Tell whether Newton's identities suit; their error grows as ``exp(m**2 / n)``."""
@@ -36,17 +38,19 @@ def series_depth(n: int, m: int) -> int:
     return depth
 
 
-def sum_range(counts: Ints, fewest: int, most: int) -> tuple[Ints, Ints]:
+def sum_range(
+    counts: Ints, fewest: int, most: int, negligible: float
+) -> tuple[Ints, Ints]:
     """Return for each pool the range of sums of `fewest` to `most` items.
 
-    Sums outside it are impossible, or have a probability below 1e-16 by Chernoff's
+    Sums outside it are impossible, or have a `negligible` probability by Chernoff's
     bound, which Hoeffding showed to hold without replacement too.
     """
     below = np.cumsum(counts, axis=1)
     n, below = below[0, -1], below[:, :-1]
     low = np.maximum(fewest - below, 0).sum(axis=1)
     high = np.minimum(n - below, most).sum(axis=1)
-    if most <= 12:
+    if most <= 12 and negligible <= NEGLIGIBLE:
         return low, high
     width = -(-counts.shape[1] // 512)
     starts = np.arange(0, counts.shape[1], width)
@@ -55,12 +59,13 @@ def sum_range(counts: Ints, fewest: int, most: int) -> tuple[Ints, Ints]:
     rates = 2.0 ** np.arange(-4, 9.5, 0.5) / top
     rising = np.log(shares @ np.exp(np.outer(starts + (width - 1), rates)))
     falling = np.log(shares @ np.exp(np.outer(starts, -rates)))
-    high = np.minimum(high, ((_NEVER + most * rising) / rates).min(axis=1) + 1)
-    low = np.maximum(low, -((_NEVER + fewest * falling) / rates).min(axis=1))
+    never = -np.log(negligible)
+    high = np.minimum(high, ((never + most * rising) / rates).min(axis=1) + 1)
+    low = np.maximum(low, -((never + fewest * falling) / rates).min(axis=1))
     return low.astype(np.int64), high.astype(np.int64)
 
 
-def sum_laws(counts: Ints, m: int, size: int, depth: int = 0) -> Floats:
+def sum_laws(counts: Ints, m: int, size: int, depth: int, negligible: float) -> Floats:
     """Return the laws of the sum modulo `size`, which is at least a row's length.
 
     The result is indexed by r, pool and sum. Entry r is the law for ``m - r`` draws
@@ -71,45 +76,56 @@ def sum_laws(counts: Ints, m: int, size: int, depth: int = 0) -> Floats:
         # The items left behind are the fewer, and their sum fixes that of the rest.
         totals = counts @ np.arange(counts.shape[1])
         rest = (totals[:, None] - np.arange(size)) % size
-        return np.take_along_axis(sum_laws(counts, n - m, size), rest[None], axis=2)
+        return np.take_along_axis(
+            sum_laws(counts, n - m, size, 0, negligible), rest[None], axis=2
+        )
     item = fft.rfft(counts / n, size)
     item = np.concatenate([item, item[:, (size - 1) // 2 : 0 : -1].conj()], axis=1)
     if by_recursion(n, m):
-        return fft.irfft(_newton(item, n, m, depth), size)
+        return fft.irfft(_newton(item, n, m, depth, negligible), size)
     spectra = [_contour(a, c, m, depth) for a, c in zip(item, counts, strict=True)]
     return fft.irfft(np.stack(spectra, axis=1), size)
 
 
-def _newton(item: Floats, n: int, m: int, depth: int) -> Floats:
+def _newton(item: Floats, n: int, m: int, depth: int, negligible: float) -> Floats:
     """Build the transform for each number of draws from those for fewer."""
-    size = item.shape[1]
-    frequencies = np.arange(size // 2 + 1)
-    powers = [item[:, : len(frequencies)]]
-    spectra = [np.ones_like(powers[0])]
-    term = np.empty_like(spectra[0])
-    for k in range(1, m + 1):
-        # Horner's scheme, from the smallest term up, saves a pass for each term.
-        ratios = [n / (n - k + 1)]
-        weight = ratios[0]
-        for r in range(1, k):
-            ratios.append(-(k - r) / (n - k + r + 1))
-            weight *= ratios[-1]
-            if abs(weight) < NEGLIGIBLE:
-                ratios.pop()
-                break
-        for r in range(len(powers) + 1, len(ratios) + 1):
-            powers.append(item.take(frequencies * r % size, axis=1))
-        total = spectra[k - len(ratios)] * powers[len(ratios) - 1]
-        for r in range(len(ratios) - 1, -1, -1):
-            total.view(float)[:] *= ratios[r]
-            if r:
-                total += np.multiply(spectra[k - r], powers[r - 1], out=term)
-        spectra.append(total)
-    if not depth:
-        return spectra[m][None]
-    r = np.arange(depth)
-    weights = np.cumprod(np.append(1.0, (m - r) / (n - m + r + 1)))
-    return np.stack(spectra[::-1][: depth + 1]) * weights[:, None, None]
+    ratios = [_term_ratios(n, k, negligible) for k in range(1, m + 1)]
+    pools, size = item.shape
+    result = np.empty((depth + 1, pools, size // 2 + 1), dtype=complex)
+    width = max(_IN_CACHE // pools, 64)
+    for start in range(0, result.shape[2], width):
+        part = np.arange(start, min(start + width, result.shape[2]))
+        longest = max(map(len, ratios), default=1)
+        powers = [
+            item.take(part * r, axis=1, mode="wrap") for r in range(1, longest + 1)
+        ]
+        spectra, term = [np.ones_like(powers[0])], np.empty_like(powers[0])
+        for steps in ratios:
+            # Horner's scheme, from the smallest term up, saves a pass for each term.
+            total = spectra[-len(steps)] * powers[len(steps) - 1]
+            for r in range(len(steps) - 1, -1, -1):
+                total *= steps[r]
+                if r:
+                    total += np.multiply(spectra[-r], powers[r - 1], out=term)
+            spectra.append(total)
+        weight = 1.0
+        for r in range(depth + 1):
+            np.multiply(spectra[m - r], weight, out=result[r, :, start : start + width])
+            weight *= (m - r) / (n - m + r + 1)
+    return result
+
+
+def _term_ratios(n: int, k: int, negligible: float) -> list[float]:
+    """Return the first coefficient of Newton's k-th identity, then each over the last."""
+    ratios = [n / (n - k + 1)]
+    weight = ratios[0]
+    for r in range(1, k):
+        ratio = -(k - r) / (n - k + r + 1)
+        weight *= ratio
+        if abs(weight) < negligible:
+            break
+        ratios.append(ratio)
+    return ratios
 
 
 def _contour(item: Floats, counts: Ints, m: int, depth: int) -> Floats:

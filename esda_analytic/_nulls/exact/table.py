@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, special
 
 from ..._typing import Floats, Ints, Mask, Number
-from .subsets import series_depth, sum_laws, sum_range
+from .subsets import NEGLIGIBLE, series_depth, sum_laws, sum_range
 
 #: The least p-value reported. The FFT's rounding error lies just below it.
 FLOOR = 1e-12
@@ -17,7 +17,7 @@ FLOOR = 1e-12
 ROUND = 0.499999
 
 #: The estimated relative error at which a tail is accepted, above and below 0.001.
-TOLERANCE, TAIL_TOLERANCE = 0.02, 0.05
+TOLERANCE, TAIL_TOLERANCE = 0.03, 0.1
 
 
 class Atom(NamedTuple):
@@ -50,16 +50,24 @@ class Table:
         The largest threshold that will be read.
     leave_one_out : bool
         Whether each reading will name an item to take out of the pool first.
+    least : float
+        About the smallest tail that will be read. A larger one takes less work.
     """
 
     def __init__(
-        self, counts: Ints, m: int, reach: float, leave_one_out: bool = False
+        self,
+        counts: Ints,
+        m: int,
+        reach: float,
+        leave_one_out: bool = False,
+        least: float = 0.0,
     ) -> None:
         n = int(counts[0].sum())
         depth = series_depth(n, m) if leave_one_out else 0
         self.offsets = reading_offsets(m)
         self._scale = n / (n - m) if leave_one_out else 1.0
-        low, high = sum_range(counts, m - depth, m)
+        self.neglected = negligible = max(least * 1e-4, NEGLIGIBLE)
+        low, high = sum_range(counts, m - depth, m, negligible)
         reach = int(min(max(reach, 0), high.max())) + 2 + self.offsets[-1, 0]
         live = low <= reach
         first, last = (low[live].min(), high[live].max()) if live.any() else (1, 0)
@@ -68,7 +76,9 @@ class Table:
         self._cdf = np.zeros((depth + 1, len(counts), len(sums) + 1))
         if live.any():
             size = fft.next_fast_len(max(last - first + 1, counts.shape[1]), real=True)
-            laws = sum_laws(counts[live], m, size, depth).take(sums % size, axis=2)
+            laws = sum_laws(counts[live], m, size, depth, negligible).take(
+                sums % size, axis=2
+            )
             self._cdf[:, live, 1:] = np.cumsum(laws, axis=2)
 
     def cdf(self, k: Ints, row: Number = 0, own: Ints | None = None) -> Floats:
@@ -135,7 +145,7 @@ class Table:
         error = np.abs(near - (far_high - far_low) / 3)
         error += 0.3 * np.abs(high - at - before + low)
         error += 0.5 * np.abs(here - density)
-        error += 0.25 * density
+        error += 0.3 * density + 10 * self.neglected
         return tails, error
 
 
