@@ -1,6 +1,7 @@
 """Cluster labels, tables and reprs."""
 
 import pickle
+from itertools import combinations
 
 import esda
 import geopandas as gpd
@@ -223,10 +224,6 @@ def test_notebooks_show_the_repr_of_local_geary(counties, queen):
 
 
 @pytest.mark.parametrize(
-    ("file", "column"),
-    [("columbus.shp", "CRIME"), ("stl_hom.shp", "HR8893"), ("sids2.shp", "SIDR79")],
-)
-@pytest.mark.parametrize(
     ("name", "function", "kinds"),
     [
         ("moran", "local_moran", ["High-High", "Low-Low", "Low-High", "High-Low"]),
@@ -238,17 +235,37 @@ def test_notebooks_show_the_repr_of_local_geary(counties, queen):
         ("g", "local_g", ["High", "Low"]),
     ],
 )
-def test_exact_clusters_agree_with_geoda(file, column, name, function, kinds):
+def test_exact_clusters_agree_with_geoda(name, function, kinds):
     pygeoda = pytest.importorskip("pygeoda")
-    path = examples.get_path(file)
-    frame, their_w = gpd.read_file(path), pygeoda.queen_weights(pygeoda.open(path))
-    w = Graph.build_contiguity(frame, rook=False)
-    assert_allclose(
-        w.cardinalities, [len(their_w.get_neighbors(i)) for i in frame.index]
-    )
-    theirs = getattr(pygeoda, function)(
-        their_w, frame[column].tolist(), permutations=99_999, cpu_threads=1
-    )
-    expected = np.array(["Insignificant", *kinds])[list(theirs.lisa_clusters())]
-    ours = LOCAL[name][0](frame[column], w, method="exact").get_cluster_labels()
-    assert (ours == expected).mean() >= 0.98
+    maps = {"columbus.shp": "CRIME", "stl_hom.shp": "HR8893", "sids2.shp": "SIDR79"}
+    tables = []
+    for file, column in maps.items():
+        path = examples.get_path(file)
+        frame, their_w = gpd.read_file(path), pygeoda.queen_weights(pygeoda.open(path))
+        w = Graph.build_contiguity(frame, rook=False)
+        for site in frame.index:
+            assert set(w.neighbors[site]) == set(their_w.get_neighbors(site))
+        theirs = getattr(pygeoda, function)(
+            their_w, frame[column].tolist(), permutations=99_999, cpu_threads=1
+        )
+        labels = np.array(["Insignificant", *kinds])[list(theirs.lisa_clusters())]
+        ours = LOCAL[name][0](frame[column], w, method="exact").to_frame()
+        tables.append(ours.assign(geoda=labels))
+    sites = pd.concat(tables)
+    agree = sites["cluster"] == sites["geoda"]
+    assert agree.mean() >= 0.98
+    # GeoDa's p-values are estimates, so sites at the cut-off can fall on either side.
+    assert_allclose(sites.loc[~agree, "p_sim"], 0.05, atol=0.005)
+
+
+def test_enumeration_settles_a_disagreement_with_geoda():
+    # pygeoda 0.1.3 gives this site 0.044, and so calls it significant.
+    frame, site = gpd.read_file(examples.get_path("columbus.shp")), 41
+    w, y = Graph.build_contiguity(frame, rook=False), frame["CRIME"]
+    gaps = (y.drop(site) - y[site]) ** 2
+    observed = sum(gaps[list(w.neighbors[site])])
+    share = np.mean([a + b <= observed for a, b in combinations(gaps, 2)])
+    result = ea.Geary_Local_Analytic(w, method="exact").fit(y)
+    assert share == pytest.approx(60 / 1128)
+    assert result.p_sim[site] == pytest.approx(share, rel=0.02)
+    assert result.get_cluster_labels()[site] == "Insignificant"
