@@ -1,0 +1,82 @@
+"""Compare esda with esda_analytic on a built-in map, and save clusters.png.
+
+Run it from anywhere, after ``pip install ".[plot]"`` in a clone:
+
+    python notebooks/quickstart.py
+"""
+
+# ruff: noqa: E402
+import sys
+import warnings
+
+# Hide numba, if it is installed: esda would spend half a minute compiling permutations
+# that take a blink on a map this small. Your own scripts do not need this line.
+sys.modules["numba"] = None
+
+import esda
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from libpysal import examples
+from libpysal.graph import Graph
+from matplotlib.figure import Figure
+
+from esda_analytic import Moran_Analytic, Moran_Local_Analytic
+
+counties = gpd.read_file(examples.get_path("G_utm.shp"))
+poverty = counties["PctPov"]
+w = Graph.build_contiguity(counties, rook=False)
+
+np.random.seed(1)
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "The alternative hypothesis")
+    esda_global = esda.Moran(poverty, w)
+    esda_local = esda.Moran_Local(poverty, w, seed=1)
+
+our_global = Moran_Analytic(poverty, w)
+moments = Moran_Analytic(poverty, w, method="moments")
+our_local = Moran_Local_Analytic(poverty, w)
+exact = Moran_Local_Analytic(poverty, w, method="exact")
+
+print(f"Poverty in Georgia's {len(counties)} counties, 1990\n\nGlobal Moran")
+for name, result in [
+    ("esda", esda_global),
+    ("ours, default", our_global),
+    ("ours, moments", moments),
+]:
+    print(f"  {name:15}I = {result.I:.6f}   p_sim = {result.p_sim:.3g}")
+
+table = pd.DataFrame(
+    {
+        "I (esda)": esda_local.Is,
+        "I (ours)": our_local.Is,
+        "p (esda)": esda_local.p_sim,
+        "p (default)": our_local.p_sim,
+        "p (exact)": exact.p_sim,
+    },
+    index=counties["AreaKey"].rename("county"),
+)
+print("\nLocal Moran, every 20th county in order of p-value")
+print(table.sort_values("p (exact)")[::20].to_string(float_format="{:.4g}".format))
+gap = np.abs(esda_local.Is - our_local.Is).max()
+print(f"\nThe local statistics differ by at most {gap:.0e}.")
+print("esda's 999 permutations cannot give a p-value below 0.001.")
+print("The default is an approximation, and least accurate for the smallest p-values.")
+
+# A correction keeps its error rate only with two-sided p-values.
+lisa = Moran_Local_Analytic(poverty, w, method="exact", alternative="two-sided")
+figure = Figure(figsize=(10.6, 4), layout="constrained")
+left, right = figure.subplots(1, 2)
+style = {
+    "edgecolor": "white",
+    "linewidth": 0.3,
+    "legend_kwds": {"loc": "upper left", "bbox_to_anchor": (0.85, 1)},
+}
+lisa.plot(counties, correction="fdr", ax=left, **style)
+lisa.plot_significance(counties, ax=right, **style)
+left.set_title("Poverty in Georgia, 1990: clusters at 5% FDR")
+right.set_title("Two-sided p-values, before correction")
+left.set_axis_off()
+right.set_axis_off()
+figure.savefig("clusters.png", dpi=100)
+print("Saved clusters.png")
