@@ -129,8 +129,8 @@ def test_every_kind_of_index_survives(index):
     pd.testing.assert_index_equal(restored, index)
 
 
-def test_a_time_zone_without_a_name_comes_back_as_utc():
-    index = DAYS.tz_localize("dateutil/Europe/Paris")
+def test_a_time_zone_with_an_unknown_name_comes_back_as_utc():
+    index = DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=1), "Office"))
     result = CASE["Moran_Local"](pd.Series(Y, index), as_csr(LINKS))
     restored = round_trip(result).to_frame().index
     pd.testing.assert_index_equal(restored, index.tz_convert("UTC"))
