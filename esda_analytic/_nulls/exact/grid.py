@@ -63,7 +63,8 @@ def _keeps_apart(values: Floats, unit: float) -> bool:
     """Check that the grid joins only values which differ by rounding error."""
     gaps = np.diff(values)
     joined = gaps < unit / 2
-    return not joined.all() and (gaps <= 1e-9 * np.abs(values[1:]))[joined].all()
+    noise = gaps <= 1e-9 * np.abs(values[1:])
+    return bool(not joined.all() and noise[joined].all())
 
 
 def _decimal_unit(values: Floats, sample: Floats, noise: float) -> float | None:

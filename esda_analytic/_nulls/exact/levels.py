@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Floats, Ints, Mask
+from ..._typing import Floats, Ints, Mask, Number
 from .pool import Pool
 from .table import (
     FLOOR,
@@ -182,7 +182,8 @@ class _Round:
     ) -> tuple[Floats, Floats]:
         pool, sums, shape = self.pool, self.sums, row.shape
         row, t, repeats = row.ravel(), t.ravel(), len(row)
-        step, grain, atoms = laws.steps[row], 0.0, []
+        step, atoms = laws.steps[row], []
+        grain: Number = 0.0
         if self.gridded and repeats == 1:
             t, whole = on_grid(t)
             grain = whole / step
@@ -256,7 +257,7 @@ class _Levels:
         drift = ((rounded - total / steps) / inside - self.offset).clip(-0.5, 0.5)
         drift[np.abs(drift) < 1e-6] = 0.0
         self.shift = m * (self.offset + drift)
-        # Where so few values are in reach that no tail is above the floor, skip the FFT.
+        # With so few values in reach, no tail is above the floor: skip the FFT.
         hopeless = (within[:, -1] / (pool.n - 1)) ** m < FLOOR / 100
         counts[hopeless] = np.append(np.zeros(self.top, int), pool.n - 1)
         used = np.flatnonzero(counts.any(axis=0))[-1] + 1

@@ -125,14 +125,14 @@ class Pool:
         return self.values[at] if self.counts[at] > max(COMMON * self.n, 1) else None
 
     @cached_property
-    def center(self) -> float:
+    def center(self) -> Number:
         """The common value, or else the median."""
         if self.common is None:
             return self.values[self._at_rank(self.n // 2)]
         return self.common
 
-    def _distances(self, few: int) -> tuple[float, float]:
-        """Measure from the centre to the value `few` from each end, or halfway there."""
+    def _distances(self, few: int) -> tuple[Number, Number]:
+        """Measure from the centre to the value `few` from each end, or half way."""
         at = np.searchsorted(self.values, self.center)
         low = self._at_rank(min(few, self.below[at] // 2))
         high = self._at_rank(self.n - 1 - min(few, (self.n - self.below[at + 1]) // 2))

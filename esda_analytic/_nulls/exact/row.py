@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..._typing import Floats, Ints, Mask
-from .counting import by_listing, by_rank, can_list
+from ..._typing import Floats, Ints, Mask, Number
+from .counting import MAX_VALUES, by_listing, by_rank, by_values, can_list
 from .pool import Pool
 from .table import (
     ROUND,
@@ -80,16 +80,20 @@ def solve(
     def peel(far: float) -> Ints:
         return _peel_outliers(pool, queries, gridded, tails, pending, far)
 
-    if queries.own is None and can_list(pool.n, m):
-        if pool.values[-1] - pool.values[0] > 1e6 * pool.typical:
-            pending = peel(1e6 * pool.typical)
-        tails[:, pending] = by_listing(pool, m, t[pending])
-        return tails
-    if gridded and m * (pool.values[-1] - pool.values[0]) <= lattice:
+    extent = pool.values[-1] - pool.values[0]
+    listed = queries.own is None and can_list(pool.n, m)
+    if gridded and m * extent <= lattice and not listed:
         low = pool.values[0]
         high = min(pool.values[-1], low + max(t.max() - m * low, 0) + 2)
         _Lattice(pool, queries, gridded, low, high, low, 1.0).fill(tails, pending)
         return tails
+    if listed or (queries.own is None and len(pool.values) <= MAX_VALUES):
+        if extent > 1e10 * pool.typical:
+            pending = peel(1e10 * pool.typical)
+        counted = (by_listing if listed else by_values)(pool, m, t[pending])
+        if counted is not None:
+            tails[:, pending] = counted
+            return tails
     for level in range(_ROUNDS):
         # A finer lattice serves many queries at once; peeling is quicker for a few.
         if len(pending) <= 2 and queries.drawn is not None:
@@ -222,9 +226,10 @@ class _Lattice:
     def _read(
         self, table: Table, at: Ints, ties: bool, generous: bool = False
     ) -> tuple[Floats, Mask]:
-        m, t = self.queries.m, self.queries.thresholds[at]
+        t = self.queries.thresholds[at]
         own = None if self.queries.own is None else self.queries.own[at]
-        left_out, grain = None if own is None else self._points(own), 0.0
+        left_out = None if own is None else self._points(own)
+        grain: Number = 0.0
         if self.gridded:
             t, whole = on_grid(t)
             grain = whole / self.step

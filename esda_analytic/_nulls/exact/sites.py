@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._typing import Floats, Ints
 from ..links import Neighborhoods
-from .counting import can_list
+from .counting import MAX_VALUES, can_list
 from .grid import Units
 from .levels import Sums, shared_tails
 from .pool import Pool
@@ -71,7 +71,10 @@ def linear_tails(
     for m, part in groups(links.counts[sites]):
         at = sites[part]
         own, t = x[at], sums[at]
-        if m == 1 or (can_leave_one_out(pool.n, m) and not can_list(pool.n - 1, m)):
+        counted = can_list(pool.n - 1, m) or (
+            len(pool.values) <= MAX_VALUES and not units.gridded
+        )
+        if m == 1 or (can_leave_one_out(pool.n, m) and not counted):
             if mirror:
                 t = 2 * m * _total_without(pool, own) / (pool.n - 1) - t
             drawn = None if mirror else partial(_members, x, links, at, m)
@@ -115,9 +118,10 @@ def distance_tails(
         part = part[np.argsort(x[sites[part]])]
         at = sites[part]
         own, members = x[at], partial(_members, x, links, at, m)
-        if (gridded and m * extent <= lattice) or (
+        few = len(pool.values) <= MAX_VALUES or (
             pool.n < 500 and can_list(pool.n - 1, m)
-        ):
+        )
+        if few or (gridded and m * extent <= lattice):
             pending = np.arange(len(at))
         else:
             sums = _distance_sums(pool, own, members, m, power, mirror)

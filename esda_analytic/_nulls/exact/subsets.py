@@ -116,7 +116,7 @@ def _newton(item: Floats, n: int, m: int, depth: int, negligible: float) -> Floa
 
 
 def _term_ratios(n: int, k: int, negligible: float) -> list[float]:
-    """Return the first coefficient of Newton's k-th identity, then each over the last."""
+    """Return the first coefficient of Newton's k-th identity, and later ratios."""
     ratios = [n / (n - k + 1)]
     weight = ratios[0]
     for r in range(1, k):
