@@ -20,8 +20,9 @@ from .getisord import warn_of_total
 if TYPE_CHECKING:
     import xarray
 
-#: The largest radius. A queen's window then holds 10,200 neighbours.
-MAX_RADIUS = 50
+#: The largest radius of each method. The exact one builds tables for every number of
+#: neighbours that occurs, and edges and holes give a wide window hundreds of those.
+MAX_RADIUS = {"beta": 50, "exact": 10}
 
 
 def raster_lisa(
@@ -52,7 +53,7 @@ def raster_lisa(
         Whether a diagonal move counts as one step or as two.
     radius : int
         A cell's neighbours are the cells with values within this many steps, across
-        nodata too. It is at most 50.
+        nodata too. It is at most 50, or 10 with ``method="exact"``.
     alternative : {None, "directed", "two-sided", "greater", "lesser", "folded"}
         None means "directed", the smaller tail, as in esda. At 0.05 that flags 10% of
         pure noise; "two-sided" flags 5%.
@@ -90,7 +91,7 @@ def raster_lisa(
     """
     options = read_options(("beta", "exact"), locals())
     scheme = SCHEMES[choose("statistic", statistic, tuple(SCHEMES))]
-    window = _read_window(contiguity, radius)
+    window = _read_window(contiguity, radius, options.method)
     crit_value = probability("crit_value", crit_value)
     if not isinstance(star, bool | np.bool_) or (star and statistic != "getisord"):
         raise ValueError(
@@ -112,12 +113,13 @@ def raster_lisa(
     return to_dataset(passes.test(plan, data, whole), grid, scheme, settings)
 
 
-def _read_window(contiguity: str, radius: int) -> Window:
+def _read_window(contiguity: str, radius: int, method: str) -> Window:
     radius = whole_number("radius", radius, 1)
-    if radius > MAX_RADIUS:
+    if radius > MAX_RADIUS[method]:
         raise ValueError(
-            f"radius counts cells, and must be at most {MAX_RADIUS}; got {radius}. For "
-            "wider neighbourhoods, coarsen the raster first with array.coarsen."
+            f"radius counts cells, and must be at most {MAX_RADIUS['beta']}, or "
+            f"{MAX_RADIUS['exact']} with method='exact'; got {radius}. For wider "
+            "neighbourhoods, coarsen the raster first with array.coarsen."
         )
     return Window(choose("contiguity", contiguity, ("queen", "rook")), radius)
 

@@ -415,6 +415,7 @@ def test_other_arrays_are_refused(array, error, message):
         ({"radius": 0}, "1 or more"),
         ({"radius": 1.5}, "integer"),
         ({"radius": 51}, "at most 50"),
+        ({"radius": 11, "method": "exact"}, "10 with method='exact'"),
         ({"crit_value": 5}, "between 0 and 1"),
         ({"star": True}, "statistic='getisord'"),
     ],

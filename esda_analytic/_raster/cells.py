@@ -79,7 +79,8 @@ class Plan(NamedTuple):
             )
         pool = sample = None
         if without is None and self.options.method == "exact":
-            pool = exact.Pool.of(values)
+            # Merging bounds its size, while it waits for the other tiles.
+            pool = exact.Pool.merge([exact.Pool.of(values)])
         if without is None and self.options.check:
             sample = Sample(ranks(origin, own.shape)[kept], values, counts).thinned()
         moments = summarize(values, self._proximity.order, nested=True)
