@@ -28,7 +28,7 @@ def cluster(tmp_path_factory):
         dashboard_address=None,
         # Even with no dashboard, the scheduler's status pages would take port 8787.
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        worker_dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
         local_directory=str(tmp_path_factory.mktemp("workers")),
     ) as cluster:
         yield cluster

@@ -21,7 +21,7 @@ from esda_analytic._nulls.exact.subsets import sum_laws
 from esda_analytic._nulls.links import Links
 
 PROXIMITIES = {
-    "sum": lambda own, other: other,
+    "sum": lambda _, other: other,
     "s": lambda own, other: (own - other) ** 2,
     "a": lambda own, other: abs(own - other),
     "min": np.minimum,
@@ -312,7 +312,7 @@ def test_a_thinned_pool_gives_the_same_tails():
     assert len(merged.values) < len(y) / 4
     w = queen(20)
     w.sort_indices()
-    arguments = y[:400], Links(w.indptr, w.indices), np.arange(400), False
+    arguments = y[:400], Links(w.indptr, w.indices), np.arange(400), None
     for tails in (linear_tails, lambda *a: distance_tails(*a, 2)):
         whole = tails(Pool.of(y), *arguments)
         np.testing.assert_allclose(tails(merged, *arguments), whole, rtol=0.02)

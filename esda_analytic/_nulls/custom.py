@@ -145,12 +145,14 @@ class Custom(Proximity):
     def rows(self, links: Any, block: slice) -> tuple[Floats, Floats]:
         return links.block_total(self.excess, block), self.row_variance(block)
 
-    def exact_tails(self, links: Neighborhoods, sites: Ints, mirror: bool) -> Floats:
+    def exact_tails(
+        self, links: Neighborhoods, sites: Ints, near: Floats | None
+    ) -> Floats:
         def row(kind: int) -> tuple[Floats, Floats]:
             values, counts = self._grid(np.array([kind]))
             return values[0], counts[0]
 
-        return exact.row_tails(row, self._kind, links, sites, mirror)
+        return exact.row_tails(row, self._kind, links, sites, near)
 
     @cached_property
     def _asymmetry(self) -> float:

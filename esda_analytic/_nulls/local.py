@@ -137,10 +137,12 @@ class LocalTest:
         sites = np.flatnonzero(~fixed & (self.links.counts > 0))
         if not len(sites):
             return p
-        lower, upper = self.proximity.exact_tails(self.links, sites, False)
+        lower, upper = self.proximity.exact_tails(self.links, sites, None)
         if alternative == "folded":
-            far_lower, far_upper = self.proximity.exact_tails(self.links, sites, True)
-            value = np.where(deviation[sites] > 0, upper + far_lower, lower + far_upper)
+            above = deviation[sites] > 0
+            near = np.where(above, upper, lower)
+            far = self.proximity.exact_tails(self.links, sites, near)
+            value = near + np.where(above, *far)
         else:
             if self.direction is not None and alternative in ("greater", "lesser"):
                 falls = self.direction[sites] < 0

@@ -23,7 +23,11 @@ class _Job:
         radius = plan.window.radius
         # A halo comes from the adjacent chunks alone, so thinner ones are joined.
         self.chunks = tuple(
-            ensure_minimum_chunksize(min(radius, sum(sizes)), [s for s in sizes if s])
+            tuple(
+                ensure_minimum_chunksize(
+                    min(radius, sum(sizes)), [s for s in sizes if s]
+                )
+            )
             for sizes in data.chunks
         )
         self._starts = [np.cumsum([0, *sizes]).tolist() for sizes in self.chunks]

@@ -46,15 +46,16 @@ def by_values(pool: Pool, m: int, t: Floats) -> Floats | None:
     copies = np.arange(m + 1)
     weights = stats.binom.pmf(copies, pool.counts[:, None], m / pool.n)
     for value, weight in zip(pool.values, weights, strict=True):
-        if len(sums) * (m + 1) > 16 * MAX_SUBSETS:
+        if len(sums) * (m + 1) > 40 * MAX_SUBSETS:
             return None
-        old, more = np.nonzero((sizes[:, None] + copies <= m) & (weight > 0))
+        joint = chances[:, None] * weight
+        old, more = np.nonzero((sizes[:, None] + copies <= m) & (joint > 1e-19))
         sums, sizes = sums[old] + more * value, sizes[old] + more
         order = np.lexsort((sums, sizes))
         sums, sizes, chances = (
             sums[order],
             sizes[order],
-            (chances[old] * weight[more])[order],
+            joint[old, more][order],
         )
         new = np.append(True, (np.diff(sums) > grain) | (np.diff(sizes) > 0))
         sums, sizes, chances = (

@@ -25,7 +25,9 @@ from .table import (
     reading_offsets,
 )
 
-_ROUNDS = 2
+#: A round with a finer lattice is worth its tables only for more sites than this.
+_WORTHWHILE = (0, 0, 100)
+
 _POINTS_AT_ONCE = 1 << 15
 _SITES_AT_ONCE = 1 << 12
 
@@ -43,6 +45,8 @@ class Sums(NamedTuple):
         Marks thresholds that are the sum over the pool's common value alone.
     members : callable or None
         For observed sums, returns the neighbours' values at the given positions.
+    near : ndarray or None
+        For other thresholds, as in `Queries`.
     """
 
     m: int
@@ -52,6 +56,7 @@ class Sums(NamedTuple):
     slopes: Floats
     plain: Mask
     members: Callable[[Ints], Floats] | None
+    near: Floats | None
 
 
 def shared_tails(pool: Pool, sums: Sums, gridded: bool) -> tuple[Floats, Ints]:
@@ -62,8 +67,8 @@ def shared_tails(pool: Pool, sums: Sums, gridded: bool) -> tuple[Floats, Ints]:
     values, which = np.unique(sums.own[t == 0], return_inverse=True)
     tails[0, t == 0] = all_alike(pool.count(values) - 1, pool.n - 1, m)[which]
     pending = np.flatnonzero(t > 0)
-    for level in range(_ROUNDS):
-        if not len(pending):
+    for level, least in enumerate(_WORTHWHILE):
+        if len(pending) <= least:
             break
         pending = _Round(pool, sums, gridded, level).run(tails, pending)
     return tails, pending
@@ -165,7 +170,8 @@ class _Round:
                     found, error = _interpolate(found, error, between[part])
                 found = found.reshape(2, -1)
                 tails[0, at[part]], tails[1, at[part]] = found
-                good[part] = accurate(found, error.ravel())
+                near = 0.0 if self.sums.near is None else self.sums.near[at[part]]
+                good[part] = accurate(found, error.ravel(), near)
         return good
 
     def _thresholds(self, at: Ints, levels: Floats) -> Floats:
@@ -240,7 +246,9 @@ class _Levels:
         self.offset = np.zeros(len(levels))
         if self.common is not None:
             self.offset = np.rint(self.common / steps) - self.common / steps
-        self.top = int(reach + m / 2) + reading_offsets(m)[-1, 0] + 4
+        farthest = np.maximum(pool.values[-1] - levels, levels - pool.values[0])
+        needed = reach + m / 2 + reading_offsets(m)[-1, 0]
+        self.top = int(min(needed, (farthest**power / steps).max())) + 4
         edges = (np.arange(1, self.top + 1) - ROUND - self.offset[:, None]) * steps[
             :, None
         ]

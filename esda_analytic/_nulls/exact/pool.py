@@ -70,7 +70,8 @@ class Pool:
 
     def _thinned(self, cuts: Ints) -> "Pool":
         """Replace each run of values between two cuts by its mean."""
-        cuts = np.unique(cuts.clip(0, len(self.values)))
+        cuts = np.sort(cuts.clip(0, len(self.values)))
+        cuts = cuts[np.append(True, cuts[1:] > cuts[:-1])]
         counts = np.diff(self.below[cuts])
         first, last = self.values[cuts[:-1]], self.values[cuts[1:] - 1]
         means = np.diff(self.running(1)[cuts]) / counts
@@ -141,6 +142,14 @@ class Pool:
     def spread(self, m: int) -> float:
         """Return how far from the centre the farthest of `m` draws tends to lie."""
         return max(self._distances(self.n // (4 * m)))
+
+    def deviation(self, m: int) -> float:
+        """Return the standard deviation of the values within `spread` of the centre."""
+        reach = self.spread(m)
+        ends = np.searchsorted(self.values, [self.center - reach, self.center + reach])
+        sums = self.below, self.running(1), self.running(2)
+        count, total, squares = (np.diff(running[ends])[0] for running in sums)
+        return max(squares / max(count, 1) - (total / max(count, 1)) ** 2, 0.0) ** 0.5
 
     @cached_property
     def typical(self) -> float:

@@ -40,12 +40,15 @@ class Queries(NamedTuple):
         positions, with one column each.
     own : ndarray or None
         A value to leave out of the pool, for each threshold.
+    near : ndarray or None
+        A probability that each tail will be added to, and that its error is judged by.
     """
 
     m: int
     thresholds: Floats
     drawn: Callable[[Ints], Floats] | None = None
     own: Floats | None = None
+    near: Floats | None = None
 
 
 def groups(keys: Ints) -> Iterator[tuple[int, Ints]]:
@@ -137,6 +140,8 @@ def _windows(
             2 if kind == _MIDDLE else 1
         )
         step = span / min(points * 6**level, 2**17)
+        if m > 32 and kind in (_WHOLE, _MIDDLE):
+            step = max(step, pool.deviation(m) / (16 * 6**level))
         if gridded:
             step = 2.0 ** max(np.floor(np.log2(step)), 0)
         margin = (reading_offsets(m)[-1, 0] + m / 2 + 2) * step
@@ -205,7 +210,7 @@ class _Lattice:
         `ties` looks up each observed draw's own probability, and `final` settles
         what is still in doubt by counting sums that are too close to call as ties.
         """
-        m, t, drawn, own = self.queries
+        m, t, drawn, own, _ = self.queries
         reach = self._position(t[at].max())
         if self.clipped is not None:
             reach -= self.first
@@ -245,7 +250,8 @@ class _Lattice:
             k = position.astype(np.int64)
             error += self.clipped[0] * (1 - table.cdf(k - self.first, 0, left_out))
             error += self.clipped[1] * table.cdf(k - self.last, 0, left_out)
-        return tails, accurate(tails, error)
+        near = 0.0 if self.queries.near is None else self.queries.near[at]
+        return tails, accurate(tails, error, near)
 
     def _atoms(self, t: Floats, own: Floats | None, at: Ints | None) -> list[Atom]:
         """List the draw of the anchor alone, and each query's observed draw."""

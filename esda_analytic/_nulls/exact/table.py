@@ -155,9 +155,9 @@ def reading_offsets(m: int) -> Ints:
     return np.array([-3 * blur - 2, -blur - 1, -1, 0, blur, 3 * blur + 1])[:, None]
 
 
-def accurate(tails: Floats, error: Floats) -> Mask:
-    """Tell where an error is small enough beside the smaller tail."""
-    p = np.maximum(np.minimum(*tails), 10 * FLOOR)
+def accurate(tails: Floats, error: Floats, near: Number = 0.0) -> Mask:
+    """Tell where an error is small beside the smaller tail, plus `near`."""
+    p = np.maximum(np.minimum(*tails) + near, 10 * FLOOR)
     return error <= p * np.where(p > 1e-3, TOLERANCE, TAIL_TOLERANCE)
 
 

@@ -1,0 +1,321 @@
+"""Measure every figure in docs/accuracy.md, from fixed seeds.
+
+Run ``python benchmarks/accuracy.py``; it prints Markdown tables. Name sections
+(permutations, tails, local, global, power) to run only those. The Alberta rows need
+``canada_2019.gpkg`` in the folder that ESDA_ANALYTIC_DATA names.
+"""
+
+import os
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+import esda
+import geopandas as gpd
+import graphs
+import numpy as np
+from graphs import print_table
+from libpysal import examples
+from libpysal.graph import Graph
+from libpysal.weights import W
+from scipy import ndimage, optimize, sparse, special, stats
+
+import esda_analytic as ea
+
+PERMUTATIONS = 400_000
+
+LOCAL = {
+    "Moran": ea.Moran_Local_Analytic,
+    "Geary": lambda y, w, **options: ea.Geary_Local_Analytic(w, **options).fit(y),
+}
+GLOBAL = {
+    "Moran": ea.Moran_Analytic,
+    "Geary": ea.Geary_Analytic,
+    "G": lambda y, w, **options: ea.G_Analytic(y - min(y.min(), 0), w, **options),
+    'Gamma "a"': partial(ea.Gamma_Analytic, operation="a"),
+}
+NOISE = {
+    "Gaussian": lambda rng, n: rng.normal(size=n),
+    "exponential": lambda rng, n: rng.exponential(size=n),
+    "lognormal": lambda rng, n: rng.lognormal(size=n),
+}
+
+
+def percent(share, digits=1):
+    return f"{100 * share:.{digits}f}"
+
+
+def row_of(name, y, w, i):
+    """Return site i's proximities to the other sites, their observed sum, and m."""
+    row = y if name == "Moran" else (y - y[i]) ** 2
+    neighbors = w.indices[w.indptr[i] : w.indptr[i + 1]]
+    return np.delete(row, i), row[neighbors].sum(), len(neighbors)
+
+
+def queen(frame):
+    return sparse.csr_array(Graph.build_contiguity(frame, rook=False).sparse)
+
+
+def data_sets(rng):
+    """Yield a name, values, weights and the most sites to compare."""
+    if folder := os.environ.get("ESDA_ANALYTIC_DATA"):
+        ridings = gpd.read_file(Path(folder, "canada_2019.gpkg"))
+        ridings = ridings[ridings.province == "Alberta"]
+        for k in (1, 2, 3):
+            yield (
+                f"Alberta, order {k}",
+                ridings.con_share,
+                ea.neighbors_within(queen(ridings), k),
+                200,
+            )
+    for name, file, column in [
+        ("Columbus", "columbus.shp", "CRIME"),
+        ("St Louis", "stl_hom.shp", "HR8893"),
+        ("Georgia", "G_utm.shp", "TotPop90"),
+        ("North Carolina", "sids2.shp", "SID74"),
+    ]:
+        frame = gpd.read_file(examples.get_path(file))
+        yield f"{name} `{column}`", frame[column], queen(frame), 200
+    w = graphs.contiguity(2000)
+    yield "Zero-inflated", rng.exponential(size=2000) * (rng.random(2000) < 0.3), w, 200
+    yield "Cauchy", rng.standard_cauchy(2000), w, 200
+    for expected in (100, 470):
+        w = graphs.band(2000, expected)
+        counts = np.diff(w.indptr)
+        yield (
+            f"Lognormal, {counts.min()} to {counts.max()} neighbours",
+            rng.lognormal(size=2000),
+            w,
+            60,
+        )
+    yield (
+        "Lognormal (σ = 2), 100,000 sites",
+        rng.lognormal(0, 2, 100_000),
+        graphs.lattice(100_000),
+        200,
+    )
+
+
+def shuffles(rng, n, m):
+    """Draw m of n positions without replacement, with one column a permutation."""
+    picks = np.empty((m, PERMUTATIONS), dtype=np.int32)
+    for k in range(PERMUTATIONS):
+        picks[:, k] = rng.choice(n, m, replace=False)
+    return picks
+
+
+def compare(name, y, w, picks, most, rng):
+    p = LOCAL[name](y, w, method="exact").p_sim
+    sites = np.flatnonzero((p >= 0.002) & (p < 1))
+    if len(sites) > most:
+        # A quarter of the sample is spread evenly over log p, to reach small values.
+        sites = sites[np.argsort(p[sites])]
+        marks = np.searchsorted(p[sites], np.geomspace(0.002, 0.2, most // 4))
+        sites = np.union1d(
+            sites[marks], rng.choice(sites, 3 * most // 4, replace=False)
+        )
+    simulated = []
+    for i in sites:
+        row, observed, m = row_of(name, y, w, i)
+        sums, slack = sum(row.take(pick) for pick in picks[:m]), 1e-12 * abs(observed)
+        simulated.append(
+            min(np.mean(sums <= observed + slack), np.mean(sums >= observed - slack))
+        )
+    simulated = np.array(simulated)
+    error = abs(p[sites] / simulated - 1)
+    noise = 3 * np.sqrt((1 - simulated) / simulated / PERMUTATIONS)
+    return (
+        len(sites),
+        percent(np.median(error), 2),
+        percent(max((error - noise).max(), 0)),
+    )
+
+
+def permutations():
+    rng = np.random.default_rng(1)
+
+    def rows():
+        for label, y, w, most in data_sets(rng):
+            y = np.asarray(y, dtype=float)
+            picks = shuffles(rng, len(y) - 1, np.diff(w.indptr).max())
+            yield [
+                label,
+                *(x for name in LOCAL for x in compare(name, y, w, picks, most, rng)),
+            ]
+
+    columns = [
+        f"{name}: {c}" for name in LOCAL for c in ("sites", "median %", "worst %")
+    ]
+    print_table(
+        f"Error against {PERMUTATIONS:,} permutations", ["Data", *columns], rows()
+    )
+
+
+def tilted_tail(row, observed, m, rng):
+    """Estimate a tail by importance sampling, with its relative standard error."""
+    if observed > m * row.mean():
+        row, observed = -row, -observed
+    row, observed = row - row.min(), observed - m * row.min()
+
+    def chances(log_rate):
+        return special.softmax(-np.exp(log_rate) * row)
+
+    q = chances(optimize.brentq(lambda r: m * chances(r) @ row - observed, -30, 30))
+    picks = np.sort(rng.choice(len(row), (PERMUTATIONS, m), p=q), axis=1)
+    hit = (np.diff(picks) > 0).all(axis=1) & (row[picks].sum(axis=1) <= observed)
+    ratios = np.where(hit, 1 / (q[picks] * (len(row) - np.arange(m))).prod(axis=1), 0)
+    return ratios.mean(), ratios.std() / ratios.mean() / PERMUTATIONS**0.5
+
+
+def tails():
+    rng, w = np.random.default_rng(2), graphs.lattice(90_000)
+    field = stats.zscore(
+        ndimage.gaussian_filter(rng.normal(size=(300, 300)), 3).ravel()
+    )
+
+    def rows():
+        for label, y in {"Gaussian": field, "lognormal": np.exp(field)}.items():
+            for name, test in LOCAL.items():
+                p = test(y, w, method="exact").p_sim
+                sites = [
+                    np.argmin(abs(np.log(p / mark)))
+                    for mark in np.geomspace(1e-10, 1e-4, 25)
+                ]
+                truth, noise = np.transpose(
+                    [tilted_tail(*row_of(name, y, w, i), rng) for i in sites]
+                )
+                error = abs(p[sites] / truth - 1)
+                yield [
+                    f"{name}, {label}",
+                    f"{truth.min():.0e}",
+                    *map(percent, (np.median(error), error.max(), noise.max())),
+                ]
+
+    header = [
+        "",
+        "Least p",
+        "Median error %",
+        "Worst error %",
+        "Worst standard error %",
+    ]
+    print_table("Far tails against importance sampling", header, rows())
+
+
+def local(maps=1000, n=300):
+    matrix = graphs.contiguity(n)
+    w = W.from_sparse(matrix)
+
+    def simulate(name, y, seed):
+        options = {"keep_simulations": False, "seed": seed, "alternative": "directed"}
+        result = (
+            esda.Moran_Local(y, w, **options)
+            if name == "Moran"
+            else esda.Geary_Local(w, **options).fit(y)
+        )
+        return 2 * result.p_sim
+
+    def two_sided(method, name, y, seed):
+        return LOCAL[name](
+            y, matrix, method=method, alternative="two-sided", seed=seed
+        ).p_sim
+
+    methods = {f'"{m}"': partial(two_sided, m) for m in ("exact", "beta", "empirical")}
+    methods["esda, 999"] = simulate
+
+    def rows():
+        for name in LOCAL:
+            for label, draw in NOISE.items():
+                rng = np.random.default_rng(3)
+                values = [draw(rng, n) for _ in range(maps)]
+                for method, test in methods.items():
+                    p = np.array([test(name, y, k) for k, y in enumerate(values)])
+                    rates = [
+                        percent(np.mean(p <= level), 2) for level in (0.05, 0.01, 0.001)
+                    ]
+                    yield [
+                        f"{name}, {label}",
+                        method,
+                        *rates,
+                        percent(np.mean(p.min(axis=1) <= 0.05 / n)),
+                    ]
+
+    header = [
+        "",
+        "Method",
+        "At 5%",
+        "At 1%",
+        "At 0.1%",
+        "Maps with a Bonferroni finding",
+    ]
+    print_table(
+        f"Local false positives, % of {maps:,} maps of {n} sites", header, rows()
+    )
+
+
+def rejections(test, values, w, levels):
+    """Return each global method's rejection rates, as text."""
+    cells = []
+    for method in ("beta", "empirical", "moments"):
+        options = {"method": method, "alternative": "two-sided"}
+        p = np.array(
+            [test(y, w, seed=k, **options).p_sim for k, y in enumerate(values)]
+        )
+        cells.append(" / ".join(percent(np.mean(p <= level)) for level in levels))
+    return cells
+
+
+def overall(maps=4000, n=300):
+    cases = [(name, "contiguity") for name in GLOBAL] + [
+        ("Moran", "nearest"),
+        ("Moran", "band"),
+    ]
+
+    def rows():
+        for name, graph in cases:
+            w = getattr(graphs, graph)(n)
+            for label, draw in NOISE.items():
+                rng = np.random.default_rng(4)
+                values = [draw(rng, n) for _ in range(maps)]
+                yield [
+                    f"{name}, {graph}",
+                    label,
+                    *rejections(GLOBAL[name], values, w, (0.05, 0.01)),
+                ]
+
+    header = ["", "Noise", '"beta"', '"empirical"', '"moments"']
+    print_table(
+        f"Global false positives at 5% / 1%, % of {maps:,} maps of {n} sites",
+        header,
+        rows(),
+    )
+
+
+def power(maps=1000, n=300):
+    w = graphs.contiguity(n)
+
+    def rows():
+        for label in ("Gaussian", "exponential"):
+            for c in (0.0, 0.05, 0.1, 0.15):
+                root = np.linalg.cholesky(np.eye(n) + c * w.toarray())
+                values = np.random.default_rng(5).normal(size=(maps, n)) @ root.T
+                if label == "exponential":
+                    values = -special.log_ndtr(-values)
+                yield [label, c, *rejections(ea.Geary_Analytic, values, w, (0.05,))]
+
+    header = ["Values", "c", '"beta"', '"empirical"', '"moments"']
+    print_table(f"Power of global Geary at 5%, % of {maps:,} maps", header, rows())
+
+
+SECTIONS = {
+    "permutations": permutations,
+    "tails": tails,
+    "local": local,
+    "global": overall,
+    "power": power,
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()
