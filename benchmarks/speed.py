@@ -43,7 +43,7 @@ def and_statistic(y, w):
 
 
 CALLS = {
-    "floor": lambda y, w: special.erfc(w @ (y - 1.65) / 6),
+    "floor": lambda y, w: special.erfc(w @ y),
     "Moran": ea.Moran_Local_Analytic,
     "Geary": lambda y, w: ea.Geary_Local_Analytic(w).fit(y),
     "exact Moran": lambda y, w: ea.Moran_Local_Analytic(y, w, method="exact"),
@@ -122,6 +122,8 @@ def measure(call, n, kind=None, graph="lattice"):
         return np.nan, np.nan
     kind = kind or {"esda": "standardised W", "pygeoda": "pygeoda"}.get(peer, "sparse")
     y, times, peak = np.random.default_rng(1).lognormal(0, 1, n), [], 0
+    if call == "floor":
+        y = (y - y.mean()) / (4 * y.std())  # So that erfc sees what it sees in a test.
     begun = time.perf_counter()
     while len(times) < 15 and (
         sum(times) < 3 and (len(times) < 3 or time.perf_counter() - begun < 4)

@@ -1,5 +1,6 @@
 """Moving between libpysal's and SciPy's weights objects and bare CSR arrays."""
 
+from contextlib import suppress
 from itertools import chain, pairwise
 from typing import Any
 
@@ -21,13 +22,13 @@ def unpack(w: Any, original: bool = False) -> tuple[Rows, pd.Index | None, str]:
     With `original`, a `W` gives the weights that it had before any transform.
     """
     if isinstance(w, W):
-        ids = pd.Index(w.id_order, tupleize_cols=False)
+        ids = _as_index(w.id_order)
         return _rows_of_w(w, ids, original), ids, "W"
     if isinstance(w, Graph):
         return *_rows_of_graph(w), "Graph"
     if isinstance(w, WSP):
         listed = getattr(w, "_id_order", None)
-        ids = w.index if listed is None else pd.Index(listed, tupleize_cols=False)
+        ids = w.index if listed is None else _as_index(listed)
         return _rows_of_matrix(w.sparse), ids, "WSP"
     if sparse.issparse(w):
         family = "array" if isinstance(w, sparse.sparray) else "matrix"
@@ -37,6 +38,14 @@ def unpack(w: Any, original: bool = False) -> tuple[Rows, pd.Index | None, str]:
         f"got {type(w).__name__}. Build them with libpysal.graph.Graph, or wrap a "
         "dense matrix in scipy.sparse.csr_array."
     )
+
+
+def _as_index(ids: Any) -> pd.Index:
+    # pandas infers the type of a list of integers several times slower than NumPy.
+    if isinstance(ids, list) and set(map(type, ids)) <= {int, np.int32, np.int64}:
+        with suppress(OverflowError):
+            return pd.Index(np.fromiter(ids, np.int64, len(ids)))
+    return pd.Index(ids, tupleize_cols=False)
 
 
 def _rows_of_matrix(matrix: Any) -> Rows:
