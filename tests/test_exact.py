@@ -333,3 +333,22 @@ def test_tails_are_probabilities_that_overlap(y, kind, seed):
     assert ((found > 0) & (found <= 1)).all()
     assert (lesser + greater >= 0.99).all()
     assert (folded >= np.minimum(lesser, greater) - 1e-12).all()
+
+
+@pytest.mark.parametrize("name", ["Moran", "bivariate", "rate", "G*", "gamma"])
+def test_each_product_class_points_its_tails_the_right_way(name):
+    rng = np.random.default_rng(9)
+    x, y, b = rng.normal(size=28), rng.lognormal(0, 1.5, 28), rng.uniform(1, 9, 28)
+    w = random_weights(rng, 28, rng.choice([2, 4, 5, 22], 28))
+    test, arguments, sign = {
+        "Moran": (ea.Moran_Local_Analytic, (y, w), y - y.mean()),
+        "bivariate": (ea.Moran_Local_BV_Analytic, (x, y, w), x - x.mean()),
+        "rate": (ea.Moran_Local_Rate_Analytic, (y * b, b, w, False), y - y.mean()),
+        "G*": (ea.G_Local_Analytic, (y, w, "B", 0, True), y),
+        "gamma": (ea.Gamma_Local_Analytic, (y - 1, w), y - 1),
+    }[name]
+    lesser, greater, _ = enumerated("sum", y, w)
+    found = test(*arguments, method="exact", alternative="greater").p_sim
+    error = abs(found / np.where(sign > 0, greater, lesser) - 1)
+    assert np.median(error) < 0.003
+    assert error.max() < 0.05
