@@ -68,11 +68,11 @@ def row_of(kind, y, w, i):
 
 
 def shares(sums, observed, mean, weights=None):
-    slack = 1e-12 * (abs(observed) + abs(mean))
+    slack = 1e-12 * abs(observed)
     marks = [
         sums <= observed + slack,
         sums >= observed - slack,
-        abs(sums - mean) >= abs(observed - mean) - slack,
+        abs(sums - mean) >= abs(observed - mean) - slack - 1e-12 * abs(mean),
     ]
     return np.average(marks, axis=1, weights=weights)
 
@@ -111,6 +111,7 @@ GRIDS = {
     "tenths": lambda k: k / 10 + 100,
     "float32 tenths": lambda k: (k / 10).astype(np.float32),
     "thirds": lambda k: k / 3 + np.pi,
+    "centred float32": lambda k: (y := (k / 10 + 20).astype(np.float32)) - y.mean(),
     "z-scores": stats.zscore,
     "huge": lambda k: k * 1e140,
 }
@@ -295,6 +296,57 @@ def test_a_sentinel_leaves_the_order_of_the_other_values(kind):
         row, observed, m = row_of(kind, rational, w, i)
         expected.append(np.mean([sum(s) <= observed for s in combinations(row, m)]))
     np.testing.assert_allclose(exact(kind, y, w, "lesser"), expected, rtol=0.02)
+
+
+@pytest.mark.parametrize("width", [1e-6, 0.01, 0.1])
+@pytest.mark.parametrize("kind", ["sum", "s", "a"])
+def test_tight_modes_far_apart_match_simulation(kind, width):
+    rng, w = np.random.default_rng(2), queen(23)
+    y = 100 * (rng.random(23**2) < 0.5) + rng.normal(0, width, 23**2)
+    found = np.array([exact(kind, y, w, a) for a in ("lesser", "greater")])
+    sites = np.arange(0, len(y), 3)
+    assert_near_simulation(found[:, sites], simulated(kind, y, w, sites)[:2])
+
+
+@pytest.mark.parametrize("sentinel", [-9999, -1e20, -3.4e38])
+@pytest.mark.parametrize("kind", ["sum", "s"])
+def test_a_common_sentinel_leaves_the_order_of_the_other_values(kind, sentinel):
+    rng, w = np.random.default_rng(0), queen(23)
+    y, missing = rng.normal(size=23**2), rng.random(23**2) < 0.1
+    test = ea.Moran_Local_BV_Analytic if kind == "sum" else ea.Gamma_Local_Analytic
+    values, options = np.where(missing, sentinel, y), {"alternative": "greater"}
+    arguments = (~missing, values, w) if kind == "sum" else (values, w, kind)
+    found = test(*arguments, method="exact", **options).p_sim
+    sites = np.flatnonzero(~missing)[::5]
+    expected = simulated(kind, np.where(missing, -1000, y), w, sites)[1]
+    assert_near_simulation(found[sites], expected)
+
+
+def test_a_few_crowded_values_do_not_stretch_the_law():
+    rng = np.random.default_rng(10)
+    k = rng.choice([0, 17, 29, 59], 900)
+    y = k + rng.normal(0, 1e-3, 900)
+    tilts = np.linspace(1, 5, 8) / np.sqrt(60) / k.std()
+    keys = [-(tilt * k + rng.gumbel(size=900)) for tilt in tilts]
+    w = from_lists([np.argsort(key[8:])[:60] + 8 for key in keys], 900)
+    found = exact("sum", y, w, "greater")[:8]
+    for i in range(8):
+        row, observed, m = row_of("sum", k, w, i)
+        law = counted_law(row, m)
+        assert (
+            0.9 * law[observed + 2 :].sum() < found[i] < 1.1 * law[observed - 1 :].sum()
+        )
+
+
+def test_a_function_keeps_the_ties_of_float32_values():
+    k, w = np.random.default_rng(0).poisson(3, 100), queen(10)
+    y = (k / 10 + 20).astype(np.float32)
+    result = ea.Gamma_Local_Analytic(
+        y, w, PROXIMITIES["a"], method="exact", alternative="lesser"
+    )
+    np.testing.assert_allclose(
+        result.p_sim, counted("a", k, w, range(100))[0], atol=1e-11
+    )
 
 
 @pytest.mark.parametrize("kind", ["sum", "s"])

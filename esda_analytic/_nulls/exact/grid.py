@@ -22,10 +22,13 @@ class Units(NamedTuple):
     def of(cls, pool: Pool) -> "Units":
         """Choose units for a pool of at least two distinct values."""
         unit = _grid_unit(pool.values)
-        if unit is None:
-            # The odd factor keeps the data's own landmarks off the lattices' edges.
-            return cls(pool.center, 0.7371 * pool.spread(1), False)
-        return cls(pool.center, unit, True)
+        origin, scale = pool.center, pool.spread(1)
+        # A common sentinel, taken as the origin, would swamp all the real values.
+        low, middle, high = pool.values[np.array([1, 2, 3]) * len(pool.values) // 4]
+        if 0 < high - low < 1e-4 * max(abs(origin - middle), scale):
+            origin, scale = middle, high - low
+        # The odd factor keeps the data's own landmarks off the lattices' edges.
+        return cls(origin, unit or 0.7371 * scale, unit is not None)
 
     def apply(self, values: Floats) -> Floats:
         """Express values in these units."""
@@ -51,12 +54,36 @@ def _grid_unit(values: Floats) -> float | None:
     sample = values[:: -(-len(values) // 64)]
     with np.errstate(over="ignore"):
         single = (sample.astype(np.float32) == sample).all()
-    for noise in (4e-16, 1.2e-7)[: 1 + single]:
-        for find in (_decimal_unit, _fractional_unit):
-            unit = find(values, sample, noise)
-            if unit is not None and _keeps_apart(values, unit):
-                return unit
+    noises = (4e-16, 1.2e-7)[: 1 + single]
+    for noise in noises:
+        if (unit := _decimal_unit(values, sample, noise)) and _keeps_apart(
+            values, unit
+        ):
+            return unit
+    if unit := _noisy_unit(values, 2e-3 if single else 1e-4):
+        return unit
+    for noise in noises:
+        if (unit := _fractional_unit(values, sample, noise)) and _keeps_apart(
+            values, unit
+        ):
+            return unit
     return None
+
+
+def _noisy_unit(values: Floats, tolerance: float) -> float | None:
+    """Find a grid that arithmetic has blurred, as centring float32 tenths does.
+
+    Rounding error leaves a few variants of each point. Many would be real detail.
+    """
+    if len(values) > 8000:
+        return None
+    span, gaps = values[-1] - values[0], np.diff(values)
+    least = gaps[gaps > 1e-4 * span].min()
+    unit = span / np.rint(span / least)
+    steps = (values - values[0]) / unit
+    points = np.unique(np.rint(steps))
+    fits = np.abs(steps - np.rint(steps)).max() <= tolerance
+    return unit if fits and len(points) >= max(4, len(values) / 8) else None
 
 
 def _keeps_apart(values: Floats, unit: float) -> bool:

@@ -17,6 +17,7 @@ from .table import (
     FLOOR,
     ROUND,
     Atom,
+    Rounding,
     Table,
     accurate,
     all_alike,
@@ -81,6 +82,23 @@ def _starts(*keys: Floats) -> Mask:
     return new
 
 
+def _in_a_clump(pool: Pool, values: Floats, spacing: Floats) -> Mask:
+    """Mark values around which the pool is far denser than a little farther out.
+
+    An absolute difference bends at each neighbour, and interpolation would step over
+    the many bends there. That at the common value lies on a level, and does no harm.
+    """
+
+    def density(reach: Floats) -> Floats:
+        ends = np.searchsorted(pool.values, [values - reach, values + reach])
+        count = np.diff(pool.below[ends], axis=0)[0]
+        if pool.common is not None:
+            count -= pool.count(pool.common) * (np.abs(values - pool.common) < reach)
+        return count / reach
+
+    return density(2 * spacing) > 3 * density(16 * spacing)
+
+
 class _Round:
     """One attempt at every pending site, with a finer lattice at a higher `level`."""
 
@@ -104,6 +122,8 @@ class _Round:
         starts = np.flatnonzero(_starts(octaves, cells))
         distinct = np.add.reduceat(_starts(octaves, own), starts, dtype=np.int64)
         crowded = (distinct >= 3) & (self.pool.n > 500)
+        if power == 1:
+            crowded &= ~_in_a_clump(self.pool, own[starts], spacing[starts])
         if self.gridded:
             step = np.maximum(step, 1.0)
             step[step < 2] = 1.0
@@ -217,8 +237,10 @@ class _Round:
                     laws.points(distances, row).sum(axis=0), np.tile(mass, repeats), 0.0
                 )
             )
+        position = t / step + laws.shift[row]
+        rounding = Rounding(0.0, laws.rounding.tilt[row], laws.rounding.mean[row])
         tails, error = laws.table.read(
-            t / step + laws.shift[row], row, None, grain, atoms
+            position, rounding.doubt(position, sums.m), row, None, grain, atoms
         )
         if self.gridded:
             error[step == 1] = 10 * laws.table.neglected
@@ -259,12 +281,14 @@ class _Levels:
         within = np.maximum(pool.below[right] - pool.below[left] - 1, 0)
         counts = np.diff(within, prepend=0, append=pool.n - 1)
 
-        total = _distance_total(pool, levels, left[:, -1], right[:, -1], power)
-        inside = np.maximum(within[:, -1], 1)
-        rounded = counts[:, :-1] @ np.arange(self.top)
-        drift = ((rounded - total / steps) / inside - self.offset).clip(-0.5, 0.5)
-        drift[np.abs(drift) < 1e-6] = 0.0
-        self.shift = m * (self.offset + drift)
+        totals = _distance_totals(pool, levels[:, None], left, right, power) * (
+            within > 0
+        )
+        lost = np.diff(totals, prepend=0) / steps[:, None]
+        lost -= counts[:, :-1] * (np.arange(self.top) - self.offset[:, None])
+        lost[np.abs(lost) < 1e-6 * counts[:, :-1]] = 0.0
+        self.rounding = Rounding.of(counts[:, :-1], lost)
+        self.shift = m * (self.offset + self.rounding.drift)
         # With so few values in reach, no tail is above the floor: skip the FFT.
         hopeless = (within[:, -1] / (pool.n - 1)) ** m < FLOOR / 100
         counts[hopeless] = np.append(np.zeros(self.top, int), pool.n - 1)
@@ -278,10 +302,10 @@ class _Levels:
         )
 
 
-def _distance_total(
+def _distance_totals(
     pool: Pool, levels: Floats, left: Ints, right: Ints, power: int
 ) -> Floats:
-    """Sum the distances from each level to a run of the pool, less the least one."""
+    """Sum the distances from each level to runs of the pool, less the least one."""
     first, below = pool.running(1), pool.below
     middle = np.searchsorted(pool.values, levels)
     beside = pool.values.take([middle - 1, middle], mode="clip")

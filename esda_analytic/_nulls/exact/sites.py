@@ -17,8 +17,8 @@ from .counting import MAX_VALUES, can_list
 from .grid import Units
 from .levels import Sums, shared_tails
 from .pool import Pool
-from .row import LATTICE, Queries, groups, solve
-from .subsets import can_leave_one_out
+from .queries import Queries, equal, groups
+from .row import LATTICE, solve
 
 _LINKS_AT_ONCE = 1 << 16
 
@@ -63,13 +63,6 @@ class _Batch(NamedTuple):
         return solve(row, queries, gridded, lattice)
 
 
-def _equal(values: Floats) -> list[Ints]:
-    """Group the positions of equal values."""
-    if not len(values):
-        return []
-    return [part for _, part in groups(np.unique(values, return_inverse=True)[1])]
-
-
 def linear_tails(
     pool: Pool, values: Floats, links: Neighborhoods, sites: Ints, near: Floats | None
 ) -> Floats:
@@ -77,20 +70,10 @@ def linear_tails(
     units = Units.of(pool)
     pool, x, gridded = units.pool(pool), units.apply(values), units.gridded
     sums = np.concatenate([links.block_lag(x, block) for block in links.blocks])
-    few_values = len(pool.values) <= MAX_VALUES and not gridded
     tails = np.empty((2, len(sites)))
     for m, part in groups(links.counts[sites]):
         batch = _Batch(links, x, m, sites, near).select(part)
         own, t = x[batch.sites], sums[batch.sites]
-        if m > 1 and (
-            few_values or can_list(pool.n - 1, m) or not can_leave_one_out(pool.n, m)
-        ):
-            for same in _equal(own):
-                row = pool.without(own[same[0]])
-                tails[:, part[same]] = batch.select(same).solve(
-                    row, np.asarray, gridded, LATTICE
-                )
-            continue
         if near is None:
             queries = Queries(m, t, batch.members, own)
         else:
@@ -135,10 +118,12 @@ def distance_tails(
                 pool, _distance_sums(pool, batch, own, power), gridded
             )
             tails[0, part], tails[1, part] = found
-        for same in _equal(own[pending]):
+        for same in equal(own[pending]):
             value, alike = own[pending[same[0]]], batch.select(pending[same])
             members = alike.members(alike.slices[0])
-            term = partial(_excess, value, np.sort(members[:, 0])[m // 2], power)
+            term = partial(
+                _excess, value, members.flat[np.argmin(np.abs(members))], power
+            )
             row = pool if len(alike.slices) > 1 else pool.around(value, members)
             row = row.without(value)
             row = Pool.of(term(row.values), row.counts)

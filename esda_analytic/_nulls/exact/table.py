@@ -38,6 +38,41 @@ class Atom(NamedTuple):
     side: Number
 
 
+class Rounding(NamedTuple):
+    """What rounding did to the values of a pool, or of each of several, in steps.
+
+    Attributes
+    ----------
+    drift
+        What it added on average. Thresholds move by as much for each draw.
+    tilt
+        How much more it added at each next lattice point. Where values crowd at a few
+        points, this stretches the whole law.
+    mean
+        The mean lattice point.
+    """
+
+    drift: Number
+    tilt: Number
+    mean: Number
+
+    @classmethod
+    def of(cls, counts: Ints, lost: Floats) -> "Rounding":
+        """Summarise each point's count, and how far its values lie above it in all."""
+        points, n = (
+            np.arange(counts.shape[-1], dtype=float),
+            np.maximum(counts.sum(axis=-1), 1),
+        )
+        lost = lost.clip(-counts / 2, counts / 2)
+        drift, mean = -lost.sum(axis=-1) / n, counts @ points / n
+        variance = counts @ points**2 / n - mean**2
+        return cls(drift, (lost @ points / n + drift * mean) / (variance + 0.1), mean)
+
+    def doubt(self, position: Floats, m: int) -> Floats:
+        """Return how many steps the tilt could move sums near a threshold."""
+        return np.minimum(np.abs(self.tilt * (position - m * self.mean)), m)
+
+
 class Table:
     """The distribution function of a sum of `m` draws from each of several pools.
 
@@ -100,6 +135,7 @@ class Table:
     def read(
         self,
         position: Floats,
+        doubt: Floats,
         row: Number = 0,
         own: Ints | None = None,
         grain: Number = 0.0,
@@ -116,6 +152,8 @@ class Table:
         ----------
         position : ndarray
             The thresholds, in steps.
+        doubt : ndarray
+            How many steps they may be off by.
         row, own
             As in `cdf`.
         grain : float or ndarray
@@ -130,29 +168,38 @@ class Table:
         cdf = self.cdf(points, row, own)
         for atom in atoms:
             cdf -= atom.mass * (points >= atom.at)
-        far_low, low, before, at, high, far_high = cdf
+        lowest, far_low, low, before, at, high, far_high, highest = cdf
         here, near = at - before, high - low
         tails = np.empty((2, len(position)))
         if generous:
-            tails[0], tails[1] = far_high, 1 - far_low
+            tails[0], tails[1] = highest, 1 - lowest
         else:
             middle, tied = before + here * (shifted - nearest), here * (grain / 2)
             tails[0], tails[1] = middle + tied, 1 - middle + tied
         for atom in atoms:
             tails[0] += atom.mass * (atom.side >= 0)
             tails[1] -= atom.mass * (atom.side > 0)
-        density = near / (2 * self.offsets[-2, 0] + 1)
-        error = np.abs(near - (far_high - far_low) / 3)
+        inner, outer, whole = 2 * self.offsets[-3:, 0] + 1
+        density, far = near / inner, far_high - far_low
+        error = np.abs(near - far * (inner / outer))
+        error += np.abs(far - (highest - lowest) * (outer / whole))
         error += 0.3 * np.abs(high - at - before + low)
         error += 0.5 * np.abs(here - density)
-        error += 0.3 * density + 10 * self.neglected
+        error += (0.3 + doubt) * density + 10 * self.neglected
         return tails, error
 
 
 def reading_offsets(m: int) -> Ints:
-    """Return the points about a threshold that a reading looks at, as a column."""
-    blur = max(1, round(1.5 * (m / 12) ** 0.5))  # Rounding adds m / 12 of variance.
-    return np.array([-3 * blur - 2, -blur - 1, -1, 0, blur, 3 * blur + 1])[:, None]
+    """Return the points about a threshold that a reading looks at, as a column.
+
+    Rounding scattered values adds m / 12 to a sum's variance. Values in tight
+    clusters all round the same way, and can move a sum by up to m steps.
+    """
+    blur = max(1, round(1.5 * (m / 12) ** 0.5))
+    reach = np.array(
+        [0, blur, 3 * blur + 1, max(min(m, round(3 * m**0.5)), 3 * blur + 1)]
+    )
+    return np.append(-1 - reach[::-1], reach)[:, None]
 
 
 def accurate(tails: Floats, error: Floats, near: Number = 0.0) -> Mask:
