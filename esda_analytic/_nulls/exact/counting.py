@@ -41,6 +41,8 @@ def by_values(pool: Pool, m: int, t: Floats) -> Floats | None:
     Values join one at a time, each with a binomial number of copies. Given that the
     copies add up to m, that is a draw without replacement.
     """
+    if special.binom(m + len(pool.values) - 1, m) > 1e9:
+        return None
     grain = 1e-10 * pool.typical
     sums, sizes, chances = np.zeros(1), np.zeros(1, dtype=int), np.ones(1)
     copies = np.arange(m + 1)

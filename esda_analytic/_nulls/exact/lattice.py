@@ -34,22 +34,19 @@ def windows(
     clipped far from the centre instead, which errs only if a draw holds one of each.
     """
     m, t, values = queries.m, queries.thresholds[pending], pool.values
-    low, high, center = values[0], values[-1], pool.center
-    options = (
-        np.maximum(t - m * low, (values[1] - low) / 4),
-        np.maximum(m * high - t, (high - values[-2]) / 4),
-        np.maximum(np.abs(t - m * center), pool.spread(m)) * (12 << level),
-    )
-    width = np.minimum(np.minimum(options[0], options[1]), options[2])
-    kinds = np.where(
-        width == options[0], _BOTTOM, np.where(width == options[1], _TOP, _MIDDLE)
-    )
-    keys = 4 * np.frexp(width)[1] + kinds
-    keys[width > (high - low) / 2] = _WHOLE
+    low, high, center, spread = values[0], values[-1], pool.center, pool.spread(m)
+    keys = np.empty(len(t), dtype=np.int16)
+    for at in (slice(k, k + _AT_ONCE) for k in range(0, len(t), _AT_ONCE)):
+        bottom = np.maximum(t[at] - m * low, (values[1] - low) / 4)
+        top = np.maximum(m * high - t[at], (high - values[-2]) / 4)
+        middle = np.maximum(np.abs(t[at] - m * center), spread) * (12 << level)
+        width = np.minimum(np.minimum(bottom, top), middle)
+        kinds = _BOTTOM + (width < bottom) * (1 + (width < top).view(np.int8))
+        keys[at] = (4 * np.frexp(width)[1] + kinds) * (width <= (high - low) / 2)
     for key, part in groups(keys):
         kind = key % 4
         span = high - low if kind == _WHOLE else 2.0 ** (key // 4)
-        points = max(64 * m**0.5, min(len(part) / 4, 4096)) * (
+        points = max(64 * m**0.5, min(len(part) / 16, 1024)) * (
             2 if kind == _MIDDLE else 1
         )
         step = span / min(points * 6**level, 2**17)
