@@ -125,9 +125,8 @@ def measure(call, n, kind=None, graph="lattice"):
     if call == "floor":
         y = (y - y.mean()) / (4 * y.std())  # So that erfc sees what it sees in a test.
     begun = time.perf_counter()
-    while len(times) < 15 and (
-        sum(times) < 3 and (len(times) < 3 or time.perf_counter() - begun < 4)
-    ):
+    # Quick calls are repeated up to 15 times, and only the slowest run just once.
+    while len(times) < 15 and time.perf_counter() - begun < (2 if times[1:] else 10):
         w = fresh_weights(kind, graph, n)
         if not times:
             gc.collect()

@@ -85,7 +85,9 @@ class Network:
         walks = np.cumsum(
             Links(half.indptr, half.indices).lag(np.diff(half.indptr) * 1.0)
         )
-        cuts = np.searchsorted(walks, np.arange(0, walks[-1], _WALKS_AT_ONCE))
+        # Each sparse product costs a pass over all sites, so blocks grow with the map.
+        size = max(_WALKS_AT_ONCE, 2 * self.n)
+        cuts = np.searchsorted(walks, np.arange(0, walks[-1], size))
         triangles = 0.0
         for start, stop in pairwise([*cuts, self.n]):
             part = half[start:stop]
