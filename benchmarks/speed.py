@@ -181,6 +181,8 @@ def inputs():
     kinds = ["sparse", "Graph", "W", "standardised W"]
     rows = ([k, *(ms(c, 100_000, k) for c in calls)] for k in kinds)
     print_table("Milliseconds by input, 100,000 sites", ["", *calls], rows)
+    ratio = seconds("esda Moran", 10**5) / seconds("Moran", 10**5, "standardised W")
+    print(f"\nesda / Moran, both on a standardised W: {rounded(ratio)}")
 
 
 def ours():
@@ -221,10 +223,6 @@ def ratios():
             f"esda / {call}, 100,000",
             seconds("esda global Moran", 10**5) / seconds(call, 10**5),
         )
-    yield (
-        "esda / Moran, standardised W, 100,000",
-        seconds("esda Moran", 10**5) / seconds("Moran", 10**5, "standardised W"),
-    )
     twins = [
         "Moran",
         "Geary",

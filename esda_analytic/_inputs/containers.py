@@ -1,5 +1,7 @@
 """Moving between libpysal's and SciPy's weights objects and bare CSR arrays."""
 
+import struct
+from collections import deque
 from contextlib import suppress
 from itertools import chain, pairwise
 from typing import Any
@@ -77,11 +79,13 @@ def _rows_of_w(w: W, ids: pd.Index, original: bool) -> Rows:
             "Rebuild it with one weight per neighbour."
         )
     indptr = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
-    others: Any = chain.from_iterable(lists)
-    if not (ids.dtype.kind == "i" and np.array_equal(ids, np.arange(n))):
-        others = map(dict(zip(order, range(n), strict=True)).__getitem__, others)
     try:
-        indices = np.fromiter(others, np.int64, indptr[-1])
+        if ids.dtype.kind == "i" and np.array_equal(ids, np.arange(n)):
+            indices = _flatten(lists, "q")
+        else:
+            positions = dict(zip(order, range(n), strict=True))
+            others = map(positions.__getitem__, chain.from_iterable(lists))
+            indices = np.fromiter(others, np.int64, indptr[-1])
         if (stray := indices[(indices < 0) | (indices >= n)]).size:
             raise KeyError(int(stray[0]))
     except KeyError as error:
@@ -89,7 +93,22 @@ def _rows_of_w(w: W, ids: pd.Index, original: bool) -> Rows:
             f"The W lists {error} as a neighbour, but has no site with that id. "
             "Use libpysal.weights.w_subset to remove sites."
         ) from None
-    return indptr, indices, np.fromiter(chain.from_iterable(values), float, indptr[-1])
+    return indptr, indices, _flatten(values, "d")
+
+
+def _flatten(lists: list[Any], code: str) -> Floats:
+    """Join lists of numbers into an array of the type that `code` names."""
+    # Copying a few rows at a time brings their scattered objects into cache together,
+    # and struct then unboxes them faster than NumPy does.
+    pieces = []
+    try:
+        for start in range(0, len(lists), 512):
+            flat: list[Any] = []
+            deque(map(flat.extend, lists[start : start + 512]), maxlen=0)
+            pieces.append(struct.pack(f"{len(flat)}{code}", *flat))
+    except struct.error:
+        return np.fromiter(chain.from_iterable(lists), code)
+    return np.frombuffer(b"".join(pieces), code)
 
 
 def _rows_of_graph(graph: Graph) -> tuple[Rows, pd.Index]:
