@@ -10,6 +10,7 @@ from scipy import sparse
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, choose, read_options
 from ._inputs.weights import self_weights
 from ._nulls.local import LocalTest
+from ._nulls.moments import Moments
 from ._nulls.network import Network
 from ._nulls.overall import Index, PairwiseIndex
 from ._nulls.polynomial import Kernel, product
@@ -33,6 +34,15 @@ def warn_of_total() -> None:
         "p-values and labels follow the values themselves. Shift y above zero to "
         "silence this."
     )
+
+
+def check_local_total(
+    total: float, low: float, high: float, moments: Moments, star: bool
+) -> None:
+    """Warn if negative values leave some site's G without a positive denominator."""
+    least = total if star else total - max(high, 0.0)
+    if low < 0 and least <= 1e-12 * moments.n * moments.sd:
+        warn_of_total()
 
 
 @document
@@ -203,9 +213,7 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
         self.y_sum = self._values().sum()
         self._infer()
         values, moments = self._values(), self._test.proximity.moments
-        least = self.y_sum if self.star else self.y_sum - max(values.max(), 0)
-        if values.min() < 0 and least <= 1e-12 * self.n * moments.sd:
-            warn_of_total()
+        check_local_total(self.y_sum, values.min(), values.max(), moments, self.star)
 
     def _build(self) -> LocalTest:
         return LocalTest(

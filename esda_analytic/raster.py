@@ -15,7 +15,7 @@ from ._raster.summary import Summary
 from ._results.base import warn_if_constant
 from ._results.local import warn_if_skewed
 from ._warnings import warn
-from .getisord import warn_of_total
+from .getisord import check_local_total
 
 if TYPE_CHECKING:
     import xarray
@@ -172,7 +172,5 @@ def _warn_of_input(plan: Plan, whole: Summary) -> None:
         return
     if plan.options.check:
         warn_if_skewed(plan.typical_skewness(whole))
-    if plan.statistic == "getisord" and whole.low < 0:
-        least = whole.total - (0.0 if plan.star else max(whole.high, 0.0))
-        if least <= 1e-12 * moments.n * moments.sd:
-            warn_of_total()
+    if plan.statistic == "getisord":
+        check_local_total(whole.total, whole.low, whole.high, moments, plan.star)

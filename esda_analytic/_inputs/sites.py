@@ -58,6 +58,11 @@ class Sites:
         links = self.weights.links
         return links if self.keep is None else links.subset(self.keep)
 
+    @property
+    def islands(self) -> Mask:
+        """Marks, at full length, the kept sites that have no neighbours."""
+        return self.full(self.links.counts == 0, False)
+
     def kept(self, values: Any) -> Any:
         """Select the kept sites from a full-length array; scalars pass through."""
         return values if self.keep is None or not np.ndim(values) else values[self.keep]
@@ -108,7 +113,7 @@ def read_sites(data: dict[str, Any], weights: Weights, nan_policy: str) -> Sites
     require_testable(sites.links)
     warn_if_reordered(indexes, weights.ids)
     if not sites.links.counts.all():
-        warn_of_islands(sites.full(sites.links.counts == 0, False), ids)
+        warn_of_islands(sites.islands, ids)
     return sites
 
 

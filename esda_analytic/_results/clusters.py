@@ -10,7 +10,7 @@ from .._report import maps
 from .._report.corrections import adjust
 from .._report.labels import Scheme
 from .._report.legends import Layer, describe_rule, significance_layer
-from .._typing import Floats, Ints, Mask
+from .._typing import Floats, Ints
 from .local import LocalResult
 
 
@@ -34,12 +34,9 @@ class ClusterResult(LocalResult):
             )
         return adjust(self.p_sim, correction)
 
-    def _islands(self) -> Mask:
-        return self._sites.full(self._sites.links.counts == 0, False)
-
     def _codes(self, p: Floats, crit_value: float) -> Ints:
         crit_value = probability("crit_value", crit_value)
-        return self._scheme.codes(self._kinds(), p, crit_value, self._islands())
+        return self._scheme.codes(self._kinds(), p, crit_value, self._sites.islands)
 
     def _labels(self, p: Floats, crit_value: float) -> Any:
         return np.array(self._scheme.labels, dtype=object)[self._codes(p, crit_value)]
@@ -172,7 +169,7 @@ class ClusterResult(LocalResult):
             self._adjusted(correction),
             probability("crit_value", crit_value),
         )
-        layer = significance_layer(p, crit_value, correction, self._islands())
+        layer = significance_layer(p, crit_value, correction, self._sites.islands)
         return maps.plot(self._frame(gdf), layer, kwargs)
 
     def explore(
