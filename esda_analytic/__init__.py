@@ -1,6 +1,6 @@
 """esda's spatial autocorrelation tests, with p-values computed and not simulated."""
 
-from ._warnings import AccuracyWarning, InputWarning
+from ._warnings import AccuracyWarning, InputWarning, MigrationWarning
 from .gamma import Gamma_Analytic, Gamma_Local_Analytic
 from .geary import Geary_Analytic, Geary_Local_Analytic
 from .getisord import G_Analytic, G_Local_Analytic
@@ -26,6 +26,7 @@ __all__ = [
     "Geary_Analytic",
     "Geary_Local_Analytic",
     "InputWarning",
+    "MigrationWarning",
     "Moran_Analytic",
     "Moran_Local_Analytic",
     "Moran_Local_BV_Analytic",

@@ -19,6 +19,12 @@ class AccuracyWarning(UserWarning):
     __module__ = "esda_analytic"
 
 
+class MigrationWarning(UserWarning):
+    """esda would have changed this `W` in place, and this package does not."""
+
+    __module__ = "esda_analytic"
+
+
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Issue a warning that points at the first line outside this package."""
     frame, level = sys._getframe(), 1

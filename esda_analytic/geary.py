@@ -69,11 +69,10 @@ class Geary_Analytic(GlobalResult, esda.Geary):
         self.EC = 1.0
         self.VC_sim = self.VC_rand = self.seC_sim**2
         self.seC_rand, self.z_rand, self.p_rand = self.seC_sim, self.z_sim, self.p_z_sim
-        self.VC_norm = ((s1 + s2 / 2) * (n - 1) / s0**2 - 2) / (n + 1)
         with quietly():
+            self.VC_norm = ((s1 + s2 / 2) * (n - 1) / s0**2 - 2) / (n + 1)
             self.den = 2 * s0 * n * self._moments.sd * self._moments.sd
-            self.seC_norm = np.sqrt(self.VC_norm)
-            self.z_norm = (self.C - 1) / self.seC_norm
+        self.seC_norm, self.z_norm = self._normal_score(self.C - 1, self.VC_norm)
         self.p_norm = normal_tail(self.z_norm)
 
     def _kernel(self) -> Kernel:
@@ -101,7 +100,7 @@ class Geary_Local_Analytic(ClusterResult, esda.Geary_Local):
 
     Parameters
     ----------
-    connectivity : W, Graph, WSP or SciPy sparse matrix
+    connectivity : W, Graph, WSP, or SciPy or NumPy matrix
         The weights, which are binarised and row-standardised, and never changed.
     labels : bool
         Whether to set `labs`, esda's numeric labels.

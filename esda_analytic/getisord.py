@@ -7,6 +7,7 @@ import esda
 import numpy as np
 from scipy import sparse
 
+from ._inputs.migration import warn_if_esda_would_transform
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, choose, read_options
 from ._inputs.weights import self_weights
 from ._nulls.local import LocalTest
@@ -166,6 +167,9 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
     ----------
     Gs : ndarray
         The statistics. All other attributes of `esda.G_Local` are here too.
+    Zs : ndarray
+        Ord and Getis's z-scores, which do not depend on the scale of the weights.
+        esda's are too small unless the weights are binary. NaN at islands.
     $local_results
     EG_sim, VG_sim, seG_sim : ndarray
         The exact mean, variance and standard deviation under conditional permutation.
@@ -204,7 +208,11 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
     ) -> None:
         transformation = choose("transform", transform, ("R", "B", "r", "b"))
         self._read({"y": y}, w, read_options(LOCAL_METHODS, locals()))
-        own = self_weights(self._sites.weights, star)
+        weights = self._sites.weights
+        own = self_weights(weights, star)
+        # esda works on a copy of w whenever it has to change the diagonal.
+        if star is None or star is (weights.diagonal is not None):
+            warn_if_esda_would_transform(w, weights, transformation.lower())
         if own is not None:
             self._sites.columns["self"] = own
         self._describe_test()
@@ -248,23 +256,25 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
         return labels.side_kinds(self.z_sim)
 
     def _normal_theory(self) -> tuple[Floats, Floats, Floats]:
-        """Return esda's expectation, and its deviation and variance in z units."""
+        """Return the expectation, and the deviation and variance in z units.
+
+        These are Ord and Getis's, for weights of any size.
+        """
         (scale, own), test = self._link_weights(), self._test
-        weight, size = scale * test.links.counts + own, self.n - (not self.star)
+        m, size = test.links.counts.astype(float), self.n - (not self.star)
         if self.star:
-            deviation, variance = (
-                scale * test.sums + own * test.proximity.z,
-                np.ones(self.n),
-            )
+            deviation = scale * test.sums + own * test.proximity.z
+            variance = np.ones(self.n)
         else:
             rows = [test.proximity.rows(test.links, b) for b in test.links.blocks]
             deviation, variance = np.concatenate(rows, axis=1)
             deviation *= scale
-        return (
-            weight / size,
-            deviation,
-            variance * weight * (size - weight) / (size - 1),
-        )
+        # size * sum(w**2) - sum(w)**2, as the sum of (w_j - w_k)**2 over all pairs,
+        # which does not cancel. A self-weight can miss a neighbour's by rounding.
+        gap = np.where(np.isclose(own, scale, rtol=1e-12, atol=0), 0.0, own - scale)
+        others = size - 1 - m
+        spread = m * others * scale**2 + m * gap**2 + others * own**2
+        return (scale * m + own) / size, deviation, variance * spread / (size - 1)
 
     def _share(self, neighbor_sums: Floats) -> Floats:
         """Turn sums of the neighbours' raw values into statistics."""
@@ -287,23 +297,22 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
 
     @cached_property
     def EGs(self) -> Floats:
-        """The expectation under esda's normal theory."""
+        """The expectation under normal theory."""
         return self._sites.full(self._normal_theory()[0])
 
     @cached_property
     def VGs(self) -> Floats:
-        """The variance under esda's normal theory."""
+        """The variance under normal theory."""
         with quietly():
             unit = self._test.proximity.moments.sd / self._totals()
             return self._export(self._normal_theory()[2] * unit**2)
 
     @cached_property
     def Zs(self) -> Floats:
-        """The z-score under esda's normal theory; positive among high values."""
+        """The z-score under normal theory; positive among high values."""
         _, deviation, variance = self._normal_theory()
-        return self._export(
-            deviation / np.sqrt(np.where(variance > 0, variance, np.nan))
-        )
+        defined = (variance > 0) & (self._sites.links.counts > 0)
+        return self._export(deviation / np.sqrt(np.where(defined, variance, np.nan)))
 
     @cached_property
     def p_norm(self) -> Floats:
@@ -312,3 +321,10 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
 
     def calc(self) -> None:
         """Do nothing: the attributes that esda sets here are computed when read."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        # Release 0.1.0 stored esda's values, which hold for binary weights alone.
+        for name in ("VGs", "Zs", "p_norm"):
+            if name in vars(self):
+                delattr(self, name)

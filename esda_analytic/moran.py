@@ -15,7 +15,12 @@ from ._nulls.tails import normal_tail
 from ._report import labels
 from ._results.base import quietly
 from ._results.clusters import ClusterResult
-from ._results.compat import local_scatter_view, rates_by_col, scatter_view
+from ._results.compat import (
+    combination_view,
+    local_scatter_view,
+    rates_by_col,
+    scatter_view,
+)
 from ._results.docstrings import document
 from ._results.overall import GlobalResult
 from ._typing import Floats, Ints
@@ -82,10 +87,9 @@ class Moran_Analytic(GlobalResult, esda.Moran):
         self.EI = -1 / (n - 1)
         self.VI_sim = self.VI_rand = self.seI_sim**2
         self.seI_rand, self.z_rand = self.seI_sim, self.z_sim
-        self.VI_norm = ((n * s1 - s2) * n / s0**2 + 3) / (n * n - 1) - self.EI**2
         with quietly():
-            self.seI_norm = np.sqrt(self.VI_norm)
-            self.z_norm = (self.I - self.EI) / self.seI_norm
+            self.VI_norm = ((n * s1 - s2) * n / s0**2 + 3) / (n * n - 1) - self.EI**2
+        self.seI_norm, self.z_norm = self._normal_score(self.I - self.EI, self.VI_norm)
         tails = 2 if two_tailed else 1
         self.p_norm = tails * normal_tail(self.z_norm)
         self.p_rand = tails * self.p_z_sim
@@ -317,6 +321,11 @@ class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
         view = local_scatter_view(self, "y", "z")
         return esda.Moran_Local.plot_scatter(view, *args, **kwargs)
 
+    def plot_combination(self, *args: Any, **kwargs: Any) -> Any:
+        """Draw the scatterplot and two maps; see `esda.Moran_Local`'s method."""
+        view = combination_view(self, self.z, self.z)
+        return esda.Moran_Local.plot_combination(view, *args, **kwargs)
+
 
 @document
 class Moran_Local_Rate_Analytic(
@@ -450,3 +459,8 @@ class Moran_Local_BV_Analytic(_LocalMoran, esda.Moran_Local_BV):
         """Draw the Moran scatterplot; see `esda.Moran_Local_BV.plot_scatter`."""
         view = local_scatter_view(self, "zx", "zy")
         return esda.Moran_Local_BV.plot_scatter(view, *args, **kwargs)
+
+    def plot_combination(self, *args: Any, **kwargs: Any) -> Any:
+        """Draw the scatterplot and two maps; see `esda.Moran_Local_BV`'s method."""
+        view = combination_view(self, self.zx, self.zy)
+        return esda.Moran_Local_BV.plot_combination(view, *args, **kwargs)

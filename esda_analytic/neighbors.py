@@ -19,14 +19,14 @@ def neighbors_within(w: Any, k: int) -> Any:
 
     Parameters
     ----------
-    w : W, Graph, WSP or SciPy sparse matrix
+    w : W, Graph, WSP, or SciPy or NumPy matrix
         Any nonzero weight off the diagonal is a step, from its row to its column.
     k : int
         The most steps, 1 or more.
 
     Returns
     -------
-    W, Graph, WSP or SciPy sparse matrix
+    W, Graph, WSP, or SciPy or NumPy matrix
         Binary weights of the same type, with the same ids in the same order.
 
     Raises

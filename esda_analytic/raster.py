@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._inputs.nodata import read_nodata, warn_if_limits_cut
 from ._inputs.options import choose, probability, read_options, whole_number
 from ._inputs.sites import MIN_SITES
 from ._nulls.moments import dominant_value
 from ._raster import eager
 from ._raster.cells import SCHEMES, Plan
-from ._raster.labeled import read_grid, read_nodata, to_dataset
+from ._raster.labeled import read_grid, to_dataset, warn_if_unsorted
 from ._raster.stencil import Window
 from ._raster.summary import Summary
 from ._results.base import warn_if_constant
@@ -44,9 +45,9 @@ def raster_lisa(
     Parameters
     ----------
     array : xarray.DataArray
-        Two dimensions, besides any of length one. Cells that are NaN, or equal to a
-        nodata value declared in ``array.attrs``, are omitted. If it is backed by
-        Dask, it is read once now for a summary, and the result is lazy.
+        Two dimensions, besides any of length one. Cells that are NaN, equal to a
+        declared nodata value or outside a declared valid range are omitted. If it is
+        backed by Dask, it is read once now for a summary, and the result is lazy.
     statistic : {"moran", "geary", "getisord"}
         Local Moran, local Geary, or Getis and Ord's G.
     contiguity : {"queen", "rook"}
@@ -98,8 +99,9 @@ def raster_lisa(
             "star must be False, or True with statistic='getisord'; got "
             f"star={star!r} with statistic={statistic!r}."
         )
-    grid = read_grid(array)
-    plan = Plan(statistic, bool(star), window, read_nodata(grid), options, crit_value)
+    grid, nodata = read_grid(array), read_nodata(array, "The raster")
+    warn_if_unsorted(grid)
+    plan = Plan(statistic, bool(star), window, nodata, options, crit_value)
     passes, data = _passes(grid)
     whole = _summarize(passes, plan, data)
     _warn_of_input(plan, whole)
@@ -119,7 +121,7 @@ def _read_window(contiguity: str, radius: int, method: str) -> Window:
         raise ValueError(
             f"radius counts cells, and must be at most {MAX_RADIUS['beta']}, or "
             f"{MAX_RADIUS['exact']} with method='exact'; got {radius}. For wider "
-            "neighbourhoods, coarsen the raster first with array.coarsen."
+            "neighbourhoods, mask the raster's nodata and then use array.coarsen."
         )
     return Window(choose("contiguity", contiguity, ("queen", "rook")), radius)
 
@@ -140,7 +142,8 @@ def _summarize(passes: Any, plan: Plan, data: Any) -> Summary:
     if whole is None or n < MIN_SITES:
         raise ValueError(
             f"A test needs at least {MIN_SITES} cells with values; the raster has {n} "
-            f"among its {data.size:,}. Check its extent and its nodata value."
+            f"among its {data.size:,}. Check its extent, and its nodata value and "
+            "valid range in array.attrs."
         )
     if not whole.links:
         raise ValueError(
@@ -162,11 +165,13 @@ def _summarize(passes: Any, plan: Plan, data: Any) -> Summary:
 def _warn_of_input(plan: Plan, whole: Summary) -> None:
     """Give the warnings that the classes would."""
     moments = whole.moments
+    warn_if_limits_cut(plan.nodata, whole.codes, "The raster")
     if whole.islands:
         warn(
             f"The raster has {whole.islands:,} cell{'s' * (whole.islands > 1)} with a "
             "value but without neighbours. Such a value still counts for the other "
-            "cells, but has no p-value of its own. Use a larger radius to test it."
+            "cells, but its own p-value is NaN, so leave it out of any correction for "
+            "multiple testing. Use a larger radius to test it."
         )
     if warn_if_constant({"The raster": moments}):
         return

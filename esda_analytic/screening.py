@@ -1,19 +1,28 @@
 """Global Moran or Geary for every column of a table."""
 
-import secrets
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ._inputs.frames import is_coded, warn_of_codes
 from ._inputs.options import GLOBAL_METHODS, choose, read_options
-from ._inputs.sites import warn_if_reordered, warn_of_islands
-from ._inputs.weights import read_weights, warn_if_altered
+from ._inputs.order import warn_if_reordered
+from ._inputs.sites import require_enough, warn_of_islands
+from ._inputs.weights import (
+    lacks_pattern,
+    read_weights,
+    warn_if_altered,
+    warn_of_pattern,
+)
 from ._report.corrections import adjust, check_correction
 from ._screen.columns import Screener
-from ._screen.tables import as_table, check_shape
+from ._screen.tables import check_shape, is_lazy, read_table
 from ._typing import Mask
 from ._warnings import AccuracyWarning, warn
+
+_FOUND = ("statistic", "z_sim", "p_sim")
 
 
 def screen(
@@ -38,9 +47,10 @@ def screen(
     ----------
     table : DataFrame, 2-D array, SciPy sparse matrix or Dask array
         One row per site, in the order of the weights, and one column per variable.
-        Sparse input is made dense only a few columns at a time. A Dask array, with
-        dense or sparse chunks, is computed on Dask's current scheduler.
-    w : W, Graph, WSP or SciPy sparse matrix
+        pandas, polars, Arrow and xarray tables keep their column names. Sparse input
+        is made dense only a few columns at a time. A Dask array, with dense or sparse
+        chunks, is computed on Dask's current scheduler.
+    w : W, Graph, WSP, or SciPy or NumPy matrix
         The weights, which are binarised and never changed.
     statistic : {"moran", "geary"}
         Moran's I or Geary's C.
@@ -60,7 +70,8 @@ def screen(
     draws : int
         The number of permutations that ``method="empirical"`` fits its beta law to.
     seed : int, optional
-        Fixes those permutations, which the columns share.
+        Fixes those permutations, which the columns share. Without it they follow
+        `numpy.random.seed`.
     progress : bool
         Whether a run of more than two seconds draws a bar on standard error.
 
@@ -69,7 +80,8 @@ def screen(
     pandas.DataFrame
         One row per column, under its name or position: ``statistic``, ``z_sim``,
         ``p_sim`` and ``p_adjusted``. They are NaN, with one `InputWarning` for all,
-        for columns that are constant or that have too few values left to test.
+        for columns that are constant or that have too few values left to test, and
+        for weights that link no pair of sites or every pair.
 
     Examples
     --------
@@ -85,58 +97,46 @@ def screen(
     options = read_options(GLOBAL_METHODS, locals())
     choose("statistic", statistic, ("moran", "geary"))
     check_correction(correction)
-    if options.seed is None:
-        # Every task, and every retry of one, must draw the same permutations.
-        options = options._replace(seed=secrets.randbits(64))
     weights = read_weights(w, original=options.transformation in "od")
-    lazy = _is_dask_array(table)
-    table = table if lazy else as_table(table)
+    table, index, names = read_table(table)
     check_shape(table.shape, weights.links.n)
-    ids, names = weights.ids, pd.RangeIndex(table.shape[1])
+    require_enough(weights.links.n, weights.links.n)
+    ids = weights.ids if index is None else index
+    names = pd.RangeIndex(table.shape[1]) if names is None else names.copy()
+    warn_if_reordered({"table": index}, weights.ids)
     if isinstance(table, pd.DataFrame):
-        ids, names = table.index, table.columns.copy()
-        warn_if_reordered({"table": ids}, weights.ids)
+        coded = np.array([is_coded(dtype) for dtype in table.dtypes], dtype=bool)
+        if coded.any():
+            warn_of_codes(f"The table, in {_listed(coded, names)},")
+    if lacks_pattern(weights.links, weights.even):
+        warn_of_pattern(weights.links)
+        return pd.DataFrame(np.nan, names, [*_FOUND, "p_adjusted"])
     screener = Screener(weights, ids, statistic, options)
     warn_if_altered(weights)
     if (islands := weights.links.counts == 0).any():
-        warn_of_islands(islands, ids)
-    if lazy:
+        warn_of_islands(islands, ids, local=False)
+    if is_lazy(table):
         from ._screen.lazy import screen_chunks
 
         found = screen_chunks(screener, table, progress)
     else:
         found = screener.run(table, names, progress)
     _warn_of_columns(found, names, warned_of_islands=bool(islands.any()))
-    result = {name: found[name] for name in ("statistic", "z_sim", "p_sim")}
+    result = {name: found[name] for name in _FOUND}
     result["p_adjusted"] = adjust(found["p_sim"], correction)
     return pd.DataFrame(result, index=names)
 
 
-def _is_dask_array(table: Any) -> bool:
-    """Tell a Dask array without importing Dask, and refuse other lazy tables."""
-    if not hasattr(table, "__dask_graph__") or table.__dask_graph__() is None:
-        return False
-    if not hasattr(table, "numblocks"):
-        raise TypeError(
-            f"The table is a lazy {type(table).__name__}, not a Dask array. Pass "
-            "table.to_dask_array(lengths=True), or table.data for a DataArray."
-        )
-    if np.isnan(table.shape).any():
-        raise ValueError(
-            "The Dask array's chunk sizes are unknown. Call "
-            "table.compute_chunk_sizes() first."
-        )
-    return True
+def _listed(marked: Mask, names: pd.Index) -> str:
+    """Count the marked columns and name the first few, for a message."""
+    first = ", ".join(map(repr, names[marked][:5].tolist()))
+    more = ", ..." * int(marked.sum() > 5)
+    return f"{marked.sum():,} of {len(names):,} columns ({first}{more})"
 
 
 def _warn_of_columns(found: Any, names: pd.Index, warned_of_islands: bool) -> None:
     """Warn once of each kind of trouble, whatever the number of columns with it."""
-
-    def listed(marked: Mask) -> str:
-        first = ", ".join(map(repr, names[marked][:5].tolist()))
-        more = ", ..." * int(marked.sum() > 5)
-        return f"{marked.sum():,} of {len(names):,} columns ({first}{more})"
-
+    listed = partial(_listed, names=names)
     if found["constant"].any():
         warn(
             f"The value is the same at every site in {listed(found['constant'])}, so "

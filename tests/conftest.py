@@ -14,6 +14,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def migration_notice_given(monkeypatch):
+    """Keep this once-a-process warning from landing in whichever test runs first."""
+    monkeypatch.setattr("esda_analytic._inputs.migration._given", True)
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     """The folder with the Canadian election map and the Alberta reference values."""

@@ -12,7 +12,7 @@ from splot import esda as splot
 
 import esda_analytic as ea
 from cases import CASE, CLASSES, each
-from maps import as_csr, dense, example, irregular, skewed
+from maps import CONTAINERS, as_csr, dense, example, irregular, skewed
 from references import assert_close
 
 pytestmark = pytest.mark.filterwarnings("ignore:The `.by_col")
@@ -110,6 +110,27 @@ def test_plot_combination(case, frame, w):
     assert_close(points(axes[0]), moran_points(result))
 
 
+@each(LOCAL_MORANS)
+@pytest.mark.parametrize("kind", CONTAINERS)
+def test_plot_combination_marks_a_region_and_a_quadrant(case, frame, graph, kind):
+    y = frame.CRIME.mask(frame.index == 8).to_numpy()
+    result = case(
+        y, CONTAINERS[kind](dense(graph)), nan_policy="omit", geoda_quads=True
+    )
+    axes = result.plot_combination(
+        frame,
+        "CRIME",
+        region_column="NEIG",
+        mask=list(frame.NEIG.values[7:11:3]),
+        quadrant=2,
+    )
+    x, y = (result.zx, result.zy) if hasattr(result, "zx") else (result.z, result.z)
+    lag = dense(result.w) @ np.nan_to_num(y)
+    assert_close(axes[0].lines[-1].get_xydata(), np.column_stack([x, lag])[[7, 10]])
+    (veil,) = (shapes for shapes in axes[1].collections if shapes.get_alpha() == 0.7)
+    assert len(veil.get_paths()) == 49 - ((x < 0) & (lag > 0)).sum()
+
+
 @pytest.mark.skipif(not hasattr(esda, "LocalCrossPlot"), reason="Needs esda 2.10.")
 def test_plot_scatter_scaled_by_losh(frame, w):
     result = CASE["Moran_Local"](frame.CRIME, w)
@@ -199,11 +220,18 @@ def test_correlogram(case, frame, kind, support):
     assert not [name for name in ours if name.startswith("_")]
 
 
-def test_correlogram_cannot_link_every_pair(frame):
-    with pytest.raises(ValueError, match="link every pair"):
-        esda.correlogram(
-            frame.centroid, frame.CRIME, [48], ea.Moran_Analytic, "knn", n_jobs=1
-        )
+@each([CASE[name] for name in ("Moran", "Geary", "G", "Gamma-c")])
+@pytest.mark.parametrize(
+    ("keywords", "empty"),
+    [({"distance_type": "knn", "n_bins": 4}, -1), ({"support": [0.01, 1.0]}, 0)],
+    ids=["default-knn", "short-band"],
+)
+@pytest.mark.filterwarnings("ignore:The weights matrix is not fully connected")
+def test_a_correlogram_runs_to_its_ends(case, frame, keywords, empty):
+    options = {"statistic": case.cls, "stat_kwargs": {"method": "beta"}, "n_jobs": 1}
+    with pytest.warns(ea.InputWarning, match="no pattern to test"):
+        table = esda.correlogram(frame.centroid, frame.CRIME, **options, **keywords)
+    assert table.index[table.p_sim.isna()].tolist() == [table.index[empty]]
 
 
 @each([*LOCAL_MORANS, *GLOBAL_MORANS])

@@ -40,6 +40,11 @@ each_type = pytest.mark.parametrize("make", [as_w, as_graph])
 
 
 def assert_same_attributes(ours, theirs, skip=()):
+    if isinstance(theirs, esda.G_Local):
+        # esda's normal theory is right only on binary weights, and away from islands.
+        links = dense(theirs.w)
+        if not (np.isin(links, [0, 1]).all() and ours.to_frame().neighbors.all()):
+            skip = (*skip, "VGs", "Zs", "p_norm")
     for name, expected in vars(theirs).items():
         if name.startswith("_") or name in skip:
             continue

@@ -249,6 +249,59 @@ def test_wrong_sizes(case, y, message):
 
 
 @each(CLASSES)
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_text_categories_are_called_categories(case, dtype):
+    y = pd.Series(["forest", "urban", "R1", "open water", "crop"] * 5, dtype=dtype)
+    with pytest.raises(
+        TypeError, match="are categories.*indicator.*join counts"
+    ) as error:
+        case(y, W)
+    assert "decimal" not in str(error.value)
+
+
+@pytest.mark.parametrize("y", [["12,5"] * N, ["n/a"] * 24 + ["3"], [1.5] * 24 + ["-"]])
+def test_numbers_as_text_are_not_called_categories(y):
+    with pytest.raises(TypeError, match="to_numeric.*decimal commas"):
+        CASE["Moran"](y, W)
+
+
+@each(CLASSES)
+@pytest.mark.parametrize("wrap", [pd.Series, pd.DataFrame, pd.Categorical])
+def test_unordered_codes_are_tested_with_a_warning(case, wrap):
+    codes = np.arange(N) * 7 % 4 + 1
+    with pytest.warns(
+        InputWarning, match="unordered categories.*join counts"
+    ) as caught:
+        result = case(wrap(pd.Categorical(codes)), W)
+    assert len(caught) == 1
+    ranks = case(wrap(pd.Categorical(codes, ordered=True)), W)
+    np.testing.assert_array_equal(case.numbers(result), case.numbers(ranks))
+
+
+@pytest.mark.parametrize("cls", [ea.Moran_Rate_Analytic, ea.Moran_Local_Rate_Analytic])
+@pytest.mark.parametrize("adjusted", [True, False])
+@pytest.mark.filterwarnings("ignore:The `.by_col")
+def test_a_population_of_zero_is_missing(cls, adjusted):
+    e, b = counts(N), 50.0 + np.arange(N)
+    e[[3, 11]], b[[3, 11]] = [0, 2], 0
+    keep, options = b > 0, {"adjusted": adjusted, "method": "beta"}
+    with pytest.raises(ValueError, match=r"zero or negative at 2 sites.*'omit'"):
+        cls(e, b, W, **options)
+    deleted = cls(e[keep], b[keep], W[keep][:, keep], **options)
+    options["nan_policy"] = "omit"
+    result = cls(e, b, W, **options)
+    assert result.n == N - 2 and b[3] == 0
+    assert_close(result.y[keep], deleted.y)
+    assert_close(
+        result.p_sim[keep] if np.ndim(result.p_sim) else result.p_sim, deleted.p_sim
+    )
+    table = cls.by_col(pd.DataFrame({"e": e, "b": b}), "e", "b", W, **options)
+    assert_close(table["e-b_p_sim"], result.p_sim * np.ones(N))
+    with pytest.raises(ValueError, match="negative at 1 site"):
+        cls(e, np.r_[-1, b[1:]], W, **options)
+
+
+@each(CLASSES)
 def test_fewer_than_four_sites(case):
     with pytest.raises(ValueError, match="at least 4.* 3"):
         case([1, 2, 4], as_csr(np.eye(3, k=1)))

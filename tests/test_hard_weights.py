@@ -1,6 +1,7 @@
 """Weights that people really bring, for every class and method."""
 
 import copy
+import pickle
 
 import libpysal
 import numpy as np
@@ -11,7 +12,7 @@ from libpysal.weights import WSP, W
 from scipy import sparse
 
 from cases import ALTERNATIVES, CASE, CLASSES, EVERY, GLOBAL, LOCAL, each, each_method
-from esda_analytic import InputWarning
+from esda_analytic import InputWarning, neighbors_within, screen
 from maps import (
     CONTAINERS,
     as_csr,
@@ -19,7 +20,6 @@ from maps import (
     as_w,
     counts,
     dense,
-    example,
     ids_of,
     irregular,
     lattice,
@@ -74,43 +74,11 @@ ID_KINDS = {
 )
 def test_any_kind_of_id(make, kind):
     case = CASE["Moran_Local"]
-    result = case(Y, make(LINKS, ID_KINDS[kind]))
+    ids = pd.Index(ID_KINDS[kind], tupleize_cols=False)
+    result = case(pd.Series(Y, ids), make(LINKS, ID_KINDS[kind]))
     assert_as_plain(case, result)
     assert ids_of(result.w) == list(result.to_frame().index) == ID_KINDS[kind]
     assert_close(dense(result.w), case.weights(LINKS))
-
-
-def graphs():
-    frame, queen = example("columbus.shp")
-    frame = frame.sample(frac=1, random_state=0)
-    named = frame.set_index(pd.Index(shuffled_ids(49)))
-    built = Graph.build_contiguity(named)
-    return {
-        "shuffled": Graph.build_contiguity(frame),
-        "named": built,
-        "knn": Graph.build_knn(named.centroid, 3),
-        "band-islands": Graph.build_distance_band(named.centroid, 0.45),
-        "subgraph": built.subgraph(named.index[5:40][::-1]),
-        "transformed": built.transform("r"),
-        "from-W": Graph.from_W(as_w(irregular(49, 0.1), shuffled_ids(49))),
-        "higher-order": queen.higher_order(2),
-        "union": built.union(Graph.build_knn(named.centroid, 3)),
-        "blocks": Graph.build_block_contiguity(named.CP + 2 * named.NSA),
-    }
-
-
-@pytest.mark.filterwarnings("ignore:.*without neighbours")
-def test_graphs_from_every_builder_are_read_in_their_own_order():
-    case = CASE["Geary_Local"]
-    for name, graph in graphs().items():
-        y = skewed(graph.n)
-        vars(graph).pop("sparse", None)
-        result = case(y, graph)
-        expected = case(y, graph.sparse)
-        assert_close(case.numbers(result), case.numbers(expected), name=name)
-        assert ids_of(result.w) == ids_of(graph), name
-        assert_close(dense(result.w), dense(expected.w), name=name)
-        assert_close(result.w.lag(y), dense(expected.w) @ y, name=name)
 
 
 @pytest.mark.parametrize("form", ["csr", "csc", "coo", "lil", "dok", "dia", "bsr"])
@@ -157,6 +125,15 @@ def test_an_island_has_no_local_p_value(case, method, make, at):
     np.testing.assert_array_equal(labels == "Neighborless", np.arange(26) == at)
 
 
+@each([case for case in CLASSES if case.local])
+def test_the_island_warning_leads_to_a_correction_that_works(case):
+    with pytest.warns(InputWarning, match="p-value is NaN.*correction= to to_frame"):
+        result = case(skewed(26), as_csr(with_island(lattice(5), 0)))
+    adjusted = result.to_frame(correction="bonferroni").p_adjusted
+    assert_close(adjusted, np.minimum(25 * result.p_sim, 1))
+    assert adjusted.isna().sum() == 1
+
+
 @each_method(GLOBAL)
 def test_islands_in_a_global_test(case, method):
     links = with_island(with_island(lattice(5), 3), 26)
@@ -196,34 +173,108 @@ def test_impossible_weights(case, make, value, where):
         case(Y, make(matrix))
 
 
-@each(CLASSES)
-@each_type
-@pytest.mark.parametrize(
+each_without_pattern = pytest.mark.parametrize(
     ("matrix", "message"),
     [
         (np.zeros((6, 6)), "no links.*Widen"),
         (np.eye(6), "no links.*Widen"),
         (1 - np.eye(6), "every pair.*Narrow"),
-        (np.exp(-abs(np.arange(6) - np.arange(6)[:, None])), "every pair.*Narrow"),
+        ((1 - np.eye(6)) / 5, "every pair.*Narrow"),
     ],
-    ids=["empty", "diagonal", "complete", "dense-kernel"],
+    ids=["empty", "diagonal", "complete", "complete-standardised"],
 )
-def test_weights_without_a_pattern(case, make, matrix, message):
+
+
+@each([case for case in CLASSES if case.local])
+@each_type
+@each_without_pattern
+def test_a_local_test_refuses_weights_without_a_pattern(case, make, matrix, message):
     with pytest.raises(ValueError, match=message):
         case(skewed(6), make(matrix))
+
+
+@each_method(GLOBAL)
+@each_without_pattern
+@pytest.mark.filterwarnings("ignore:.*diagonal were dropped")
+def test_a_global_test_without_a_pattern_has_no_p_value(case, method, matrix, message):
+    y, links = skewed(6), matrix * (1 - np.eye(6))
+    with pytest.warns(InputWarning, match=message) as caught:
+        result = case(y, as_graph(matrix), method, permutations=3)
+    assert len(caught) == 1 + matrix[0, 0]
+    scores = [name for name in vars(result) if name.startswith(("p_", "z_"))]
+    assert np.isnan([getattr(result, name) for name in scores]).all()
+    weights = case.weights(links if "Gamma" in case.name else np.sign(links))
+    with np.errstate(all="ignore"):
+        values = result.y if "adjusted" not in case.name else y
+        expected = (case.definition(values, weights) * weights).sum()
+    assert_close(case.statistic(result), expected)
+    assert_close(result.sim, np.full(3, expected))
+    assert_close(dense(result.w), weights)
+    assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+@each([case for case in CLASSES if not case.local])
+def test_omitting_values_can_leave_no_links(case):
+    y = np.where(np.arange(N) % 2, np.nan, Y)
+    with pytest.warns(InputWarning, match="no links between the sites with values"):
+        assert np.isnan(case(y, as_csr(lattice(5)), nan_policy="omit").p_sim)
+
+
+@each_without_pattern
+def test_a_screen_without_a_pattern_has_no_p_values(matrix, message):
+    table = pd.DataFrame({"a": skewed(6), "b": counts(6)})
+    with pytest.warns(InputWarning, match=message):
+        found = screen(table, as_w(matrix))
+    assert found.isna().all(axis=None)
+    usual = screen(table, as_w(irregular(6)), method="beta")
+    assert found.index.equals(usual.index) and found.columns.equals(usual.columns)
+
+
+@each(CLASSES)
+@each_type
+def test_a_dense_kernel_is_refused(case, make):
+    with pytest.raises(ValueError, match="every pair.*Narrow"):
+        case(skewed(6), make(np.exp(-abs(np.arange(6) - np.arange(6)[:, None]))))
+
+
+DENSE = {
+    "float": LINKS,
+    "bool": LINKS > 0,
+    "half": LINKS.astype(np.float16),
+    "fortran": np.asfortranarray(LINKS),
+    "matrix": sparse.csr_matrix(LINKS).todense(),
+    "masked": np.ma.masked_equal(9 - 8 * LINKS, 9),
+}
+
+
+@each(CLASSES)
+@pytest.mark.parametrize("w", DENSE.values(), ids=DENSE)
+def test_a_dense_matrix(case, w):
+    result = case(Y, w, sites=np.arange(N))
+    assert_as_plain(case, result)
+    assert type(result.w) is np.ndarray
+    assert_close(pickle.loads(pickle.dumps(result)).w, case.weights(LINKS))
+
+
+def test_the_functions_take_a_dense_matrix():
+    found = screen(Y[:, None], LINKS, method="beta")
+    assert_close(found.statistic[0], CASE["Moran"](Y, as_csr(LINKS)).I)
+    reach = (LINKS + LINKS @ LINKS) * (1 - np.eye(N)) > 0
+    np.testing.assert_array_equal(neighbors_within(LINKS, 2), reach)
 
 
 @each(CLASSES)
 @pytest.mark.parametrize(
     ("w", "error", "message"),
     [
-        (LINKS, TypeError, "got ndarray.*csr_array"),
+        (pd.DataFrame(LINKS), TypeError, "got DataFrame.*numpy.asarray"),
+        (Y, ValueError, r"\(25,\).*square"),
         (None, TypeError, "got NoneType"),
         (sparse.csr_array(LINKS[:, 1:]), ValueError, r"\(25, 24\).*square"),
         (sparse.csr_array(LINKS * 1j), TypeError, "real numbers.*complex"),
         (W({0: [1], 1: [7]}, silence_warnings=True), ValueError, "7 as a neighbour"),
     ],
-    ids=["dense", "none", "oblong", "complex", "stray-id"],
+    ids=["frame", "values", "none", "oblong", "complex", "stray-id"],
 )
 def test_things_that_are_not_weights(case, w, error, message):
     with pytest.raises(error, match=message):

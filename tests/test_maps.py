@@ -314,6 +314,36 @@ def test_a_column_called_id_is_not_hidden_by_the_index(cells, lisa):
     assert shown["id"].tolist() == cells.index.tolist()
 
 
+@pytest.mark.parametrize("name", ["statistic", "p-value", "Moran Cluster"])
+def test_explore_leaves_the_frame_its_own_columns(cells, lisa, name):
+    frame = cells.assign(**{name: np.arange(len(cells)) / 4})
+    page = lisa.explore(frame, popup=[name])
+    shown, plain = properties_of(page), properties_of(lisa.explore(cells))
+    assert shown[name].tolist() == frame[name].tolist()
+    assert f"{name} (test)" in tooltip_of(lisa.explore(frame))
+    pd.testing.assert_series_equal(
+        shown[f"{name} (test)"], plain[name], check_names=False
+    )
+
+
+@pytest.mark.parametrize("tooltip", [True, "rank"])
+def test_a_style_function_reads_any_column_as_it_is(cells, lisa, tooltip):
+    frame = cells.assign(rank=np.arange(len(cells)))
+    frame.loc[frame.index[0], "outline"] = None  # It is left off the page.
+
+    def style(feature):
+        row = feature["properties"]
+        assert row["secret"] and row["Moran Cluster"] and row["code"] == feature["id"]
+        return {"weight": row["rank"] + 1, "fill": row["value"] is not None}
+
+    page = lisa.explore(frame, tooltip=tooltip, style_kwds={"style_function": style})
+    layer = layer_of(page)
+    styles = [layer.style_function(feature) for feature in layer.data["features"]]
+    assert [s["weight"] for s in styles] == list(range(2, len(cells) + 1))
+    assert [s["fill"] for s in styles] == frame["value"].notna().tolist()[1:]
+    assert "not for the page" not in page.get_root().render()
+
+
 def test_explore_lists_each_level_of_the_index(cells, lisa):
     frame = cells.set_index(pd.date_range("2020", periods=len(cells)), append=True)
     assert tooltip_of(lisa.explore(frame, tooltip=2)) == ["code", "id 1"]

@@ -1,4 +1,4 @@
-"""The recipes for files: GeoTIFF and Zarr, there and back; and life without extras."""
+"""Rasters in files: GeoTIFF and Zarr, there and back; and life without extras."""
 
 import subprocess
 import sys
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from esda_analytic import raster_lisa
+from esda_analytic import InputWarning, raster_lisa
 
 xr = pytest.importorskip("xarray")
 rioxarray = pytest.importorskip("rioxarray")
@@ -53,6 +53,36 @@ def test_geotiff_to_geotiff(tmp_path, scene, expected, masked, chunks):
             assert_in_place(back, scene)
             assert back.dtype == expected[name].dtype
             assert_allclose(back[0], expected[name], rtol=1e-9)
+            nodata = back.rio.nodata
+            assert np.isnan(nodata) if name == "p_sim" else nodata is None
+
+
+@pytest.mark.parametrize("coordinates", [True, False])
+def test_spatial_dimensions_set_by_rioxarray(tmp_path, scene, expected, coordinates):
+    array = scene.rio.write_transform().rename(y="row", x="col")
+    array = array if coordinates else array.drop_vars(["row", "col"])
+    array.rio.set_spatial_dims(x_dim="col", y_dim="row")
+    before = array.copy()
+    raster_lisa(array, **OPTIONS)["p_sim"].rio.to_raster(tmp_path / "p.tif")
+    with rioxarray.open_rasterio(tmp_path / "p.tif") as back:
+        assert_in_place(back, scene)
+        assert_allclose(back[0], expected["p_sim"], rtol=1e-9)
+    xr.testing.assert_identical(array, before)
+
+
+def test_unknown_chunk_sizes(scene):
+    cells = scene.chunk(16).data
+    with pytest.raises(ValueError, match="raster's Dask chunks.*compute_chunk_sizes"):
+        raster_lisa(xr.DataArray(cells[cells[:, -1] > 9], dims=("y", "x")))
+
+
+@pytest.mark.parametrize("dim", ["x", "y"])
+def test_a_coordinate_that_is_not_monotonic(scene, expected, dim):
+    rolled = scene.roll({dim: 7}, roll_coords=True)
+    with pytest.warns(InputWarning, match=rf"not monotonic.*sortby\('{dim}'\)"):
+        raster_lisa(rolled, **OPTIONS)
+    found = raster_lisa(rolled.sortby(dim), **OPTIONS).reindex_like(scene)
+    assert_allclose(found["p_sim"], expected["p_sim"], rtol=1e-9)
 
 
 def test_zarr_to_zarr(tmp_path, scene, expected):

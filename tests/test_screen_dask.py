@@ -93,6 +93,7 @@ def test_unknown_chunk_sizes_are_refused():
 
 
 def test_other_lazy_tables_are_refused():
-    xr = pytest.importorskip("xarray")
-    with pytest.raises(TypeError, match="table.data for a DataArray"):
-        screen(xr.DataArray(da.from_array(counts(), 10)), W)
+    frame = pytest.importorskip("dask.dataframe").from_array(counts()[:, :1], 10)
+    with pytest.raises(TypeError, match=r"table.to_dask_array\(lengths=True\)"):
+        screen(frame, W)
+    assert len(screen(frame.to_dask_array(lengths=True), W, method="beta")) == 1

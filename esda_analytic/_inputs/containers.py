@@ -4,7 +4,7 @@ import struct
 from collections import deque
 from contextlib import suppress
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,26 @@ from scipy import sparse
 
 from .._typing import Floats, Ints
 
-#: indptr, indices and data. They may be the caller's own arrays: never write to them.
-Rows = tuple[Ints, Ints, Floats]
+
+class Rows(NamedTuple):
+    """A CSR matrix. The arrays may be the caller's own: never write to them.
+
+    `hollow` is whether the diagonal is known to hold no entry, which saves a search.
+    """
+
+    indptr: Ints
+    indices: Ints
+    data: Floats
+    hollow: bool = False
 
 
 def unpack(w: Any, original: bool = False) -> tuple[Rows, pd.Index | None, str]:
     """Return the rows of `w` in its own order, its ids and the name of its type.
 
     With `original`, a `W` gives the weights that it had before any transform.
+
+    A `W` and a `Graph` are read by their labels, never from their cached ``sparse``.
+    That misses edits to a `W`, and need not follow the order of a `Graph`'s ids.
     """
     if isinstance(w, W):
         ids = _as_index(w.id_order)
@@ -29,17 +41,26 @@ def unpack(w: Any, original: bool = False) -> tuple[Rows, pd.Index | None, str]:
     if isinstance(w, Graph):
         return *_rows_of_graph(w), "Graph"
     if isinstance(w, WSP):
-        listed = getattr(w, "_id_order", None)
-        ids = w.index if listed is None else _as_index(listed)
-        return _rows_of_matrix(w.sparse), ids, "WSP"
+        return _rows_of_matrix(w.sparse), _ids_of_wsp(w), "WSP"
     if sparse.issparse(w):
         family = "array" if isinstance(w, sparse.sparray) else "matrix"
         return _rows_of_matrix(w), None, f"{w.format}_{family}"
+    if isinstance(w, np.ndarray):
+        return _rows_of_matrix(np.asarray(np.ma.filled(w, 0))), None, "ndarray"
     raise TypeError(
-        "The weights must be a libpysal W, Graph or WSP, or a SciPy sparse matrix; "
-        f"got {type(w).__name__}. Build them with libpysal.graph.Graph, or wrap a "
-        "dense matrix in scipy.sparse.csr_array."
+        "The weights must be a libpysal W, Graph or WSP, a SciPy sparse matrix or a "
+        f"NumPy matrix; got {type(w).__name__}. Build them with libpysal.graph.Graph, "
+        "or convert a square table with numpy.asarray."
     )
+
+
+def _ids_of_wsp(w: WSP) -> pd.Index:
+    # Unless it was given, id_order is a copy of the index in a slow Python list.
+    cache = getattr(w, "_cache", None)
+    if cache == {} and not hasattr(w, "_id_order"):
+        return w.index
+    ids = _as_index(w.id_order)
+    return w.index if w.index.to_flat_index().equals(ids) else ids
 
 
 def _as_index(ids: Any) -> pd.Index:
@@ -58,25 +79,36 @@ def _rows_of_matrix(matrix: Any) -> Rows:
         )
     if matrix.dtype.kind not in "biuf":
         raise TypeError(f"The weights must be real numbers; got dtype {matrix.dtype}.")
+    if isinstance(matrix, np.ndarray):
+        focal, indices = np.nonzero(matrix)
+        indptr = np.searchsorted(focal, np.arange(len(matrix) + 1))
+        return Rows(indptr, indices, matrix[focal, indices].astype(float))
     matrix = matrix.tocsr()
     used = matrix.indptr[-1]
-    return matrix.indptr, matrix.indices[:used], matrix.data[:used]
+    return Rows(matrix.indptr, matrix.indices[:used], matrix.data[:used])
 
 
 def _rows_of_w(w: W, ids: pd.Index, original: bool) -> Rows:
-    weights = w.transformations["O"] if original else w.weights
-    cached = getattr(w, "_cache", {}).get("sparse")
-    if cached is not None and weights is w.weights:
-        return _rows_of_matrix(cached)
-    # W.sparse is several times slower than this, and would fill the caller's cache.
+    transformed = original and w.transform != "O"
+    weights = w.transformations["O"] if transformed else w.weights
     order, n = w.id_order, len(ids)
-    lists = list(map(w.neighbors.__getitem__, order))
-    values = list(map(weights.__getitem__, order))
+    try:
+        lists = list(map(w.neighbors.__getitem__, order))
+        values = list(map(weights.__getitem__, order))
+        if len(w.neighbors) != n:
+            raise KeyError(next(iter(w.neighbors.keys() - set(order)), order[0]))
+    except KeyError as error:
+        raise ValueError(
+            f"The W's neighbors, weights and id_order disagree on the site {error}. "
+            "After editing a W, rebuild it with libpysal.weights.W(w.neighbors)."
+        ) from None
     counts = list(map(len, lists))
     if counts != list(map(len, values)):
+        site = next(i for i in order if len(w.neighbors[i]) != len(weights[i]))
         raise ValueError(
-            "The W lists different numbers of neighbors and weights for some site. "
-            "Rebuild it with one weight per neighbour."
+            f"The W lists different numbers of neighbors and weights for the site "
+            f"{site!r}. After editing a W, rebuild it with "
+            "libpysal.weights.W(w.neighbors, id_order=w.id_order)."
         )
     indptr = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
     try:
@@ -93,7 +125,7 @@ def _rows_of_w(w: W, ids: pd.Index, original: bool) -> Rows:
             f"The W lists {error} as a neighbour, but has no site with that id. "
             "Use libpysal.weights.w_subset to remove sites."
         ) from None
-    return indptr, indices, _flatten(values, "d")
+    return Rows(indptr, indices, _flatten(values, "d"))
 
 
 def _flatten(lists: list[Any], code: str) -> Floats:
@@ -112,18 +144,36 @@ def _flatten(lists: list[Any], code: str) -> Floats:
 
 
 def _rows_of_graph(graph: Graph) -> tuple[Rows, pd.Index]:
-    # Graph.sparse costs several times a whole test. The adjacency table already is
-    # a CSR matrix whenever it lists the sites in the order of its index levels.
+    """Read the adjacency table, with the sites in the order of `unique_ids`."""
+    # The public table is a copy of the private one, and stays in the caller's cache.
     table = getattr(graph, "_adjacency", None)
-    if table is not None and "sparse" not in vars(graph) and len(table):
-        (ids, others), (focal, indices) = table.index.levels, table.index.codes
-        starts = np.flatnonzero(focal[1:] != focal[:-1]) + 1
-        if np.array_equal(focal[starts], np.arange(1, len(ids))) and focal[0] == 0:
-            if not ids.equals(others):
-                indices = ids.get_indexer(others)[indices]
-            indptr = np.concatenate([[0], starts, [len(table)]])
-            return (indptr, indices, table.to_numpy()), ids.rename(None)
-    return _rows_of_matrix(graph.sparse), graph.unique_ids.rename(None)
+    if not (isinstance(table, pd.Series) and table.index.nlevels == 2):
+        table = graph.adjacency
+    (sites, others), (focal, indices) = table.index.levels, table.index.codes
+    data = table.to_numpy()
+    if data.dtype.kind not in "biuf":
+        data = table.to_numpy(float)
+
+    # A table that lists each site's links together is a CSR matrix already, and
+    # unique_ids would cost several times a whole test.
+    bounds = np.ones(len(focal) + 1, dtype=bool)
+    np.not_equal(focal[1:], focal[:-1], out=bounds[1:-1])
+    indptr = np.flatnonzero(bounds)
+    listed = focal.take(indptr[:-1])
+    in_order = len(listed) == len(sites) and (listed[1:] > listed[:-1]).all()
+    if in_order and sites.equals(others):
+        hollow = not (focal == indices).any()
+        return Rows(indptr, indices, data, hollow), sites.rename(None)
+    if in_order or np.bincount(listed).max(initial=0) == 1:
+        ids = (sites if in_order else sites.take(listed)).rename(None)
+        if (columns := ids.get_indexer(others)[indices]).min(initial=0) >= 0:
+            return Rows(indptr, columns, data), ids
+
+    ids = graph.unique_ids.rename(None)
+    ids = ids.append(others[np.unique(indices)].difference(ids, sort=False))
+    links = ids.get_indexer(sites)[focal], ids.get_indexer(others)[indices]
+    matrix = sparse.coo_array((data, links), shape=(len(ids), len(ids)))
+    return _rows_of_matrix(matrix), ids.rename(None)
 
 
 def pack(matrix: sparse.csr_array, ids: Any, kind: str, transformation: str) -> Any:
@@ -134,7 +184,7 @@ def pack(matrix: sparse.csr_array, ids: Any, kind: str, transformation: str) -> 
         return _to_graph(matrix, ids, transformation.upper())
     if kind == "WSP":
         return WSP(sparse.csr_matrix(matrix), index=ids)
-    return getattr(sparse, kind)(matrix)
+    return matrix.toarray() if kind == "ndarray" else getattr(sparse, kind)(matrix)
 
 
 def _to_w(matrix: sparse.csr_array, ids: pd.Index, transformation: str) -> W:

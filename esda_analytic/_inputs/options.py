@@ -72,7 +72,7 @@ def read_options(methods: Sequence[str], arguments: Mapping[str, Any]) -> Option
         )
     if alternative is None:
         alternative = "directed"
-    return Options(
+    options = Options(
         method="beta" if method is None else choose("method", method, methods),
         check=method is None,
         alternative=choose("alternative", alternative, ALTERNATIVES),
@@ -84,3 +84,8 @@ def read_options(methods: Sequence[str], arguments: Mapping[str, Any]) -> Option
         keep_simulations=bool(get("keep_simulations", True)),
         n_jobs=int(n_jobs or 1),
     )
+    simulates = options.permutations and options.keep_simulations
+    if seed is None and (simulates or method == "empirical"):
+        # As in esda, numpy.random.seed then fixes the draws, whenever they are read.
+        return options._replace(seed=int(np.random.randint(2**63, dtype=np.int64)))
+    return options

@@ -11,8 +11,15 @@ from .._nulls.links import Links
 from .._typing import Floats, Mask
 from .._warnings import warn
 from .containers import pack
-from .values import describe, read_values
-from .weights import Weights, require_testable, row_scale
+from .order import labels_of, warn_if_reordered
+from .values import describe, omit_unpopulated, read_values
+from .weights import (
+    Weights,
+    lacks_pattern,
+    require_testable,
+    row_scale,
+    warn_of_pattern,
+)
 
 MIN_SITES = 4
 
@@ -92,16 +99,23 @@ class Sites:
         return pack(matrix, self.weights.ids, self.weights.kind, transformation)
 
 
-def read_sites(data: dict[str, Any], weights: Weights, nan_policy: str) -> Sites:
-    """Validate the named variables against the weights."""
+def read_sites(
+    data: dict[str, Any], weights: Weights, nan_policy: str, local: bool
+) -> Sites:
+    """Validate the named variables against the weights, for a local or global test.
+
+    A variable named ``b`` is a population.
+    """
     n = weights.links.n
     columns = {name: read_values(values, name, n) for name, values in data.items()}
+    if "b" in columns:
+        columns["b"] = omit_unpopulated(columns["b"], nan_policy)
     indexes = {
-        name: values.index
+        name: index if (index := labels_of(values)) is None or len(index) == n else None
         for name, values in data.items()
-        if isinstance(values, pd.Series | pd.DataFrame) and len(values) == n
     }
-    index = next(iter(indexes.values()), None)
+    tables = (k for k, v in data.items() if isinstance(v, pd.Series | pd.DataFrame))
+    index = next((indexes[k] for k in tables if indexes[k] is not None), None)
     ids = weights.ids if index is None else index
     keep = None
     for name, values in columns.items():
@@ -110,10 +124,13 @@ def read_sites(data: dict[str, Any], weights: Weights, nan_policy: str) -> Sites
             keep = present if keep is None else keep & present
     sites = Sites(columns, index, weights, keep)
     require_enough(n if keep is None else int(keep.sum()), n)
-    require_testable(sites.links)
     warn_if_reordered(indexes, weights.ids)
+    if not local and lacks_pattern(sites.links, weights.even):
+        warn_of_pattern(sites.links)
+        return sites
+    require_testable(sites.links)
     if not sites.links.counts.all():
-        warn_of_islands(sites.islands, ids)
+        warn_of_islands(sites.islands, ids, local)
     return sites
 
 
@@ -127,8 +144,9 @@ def present_sites(values: Floats, name: str, ids: Any, nan_policy: str) -> Mask:
     missing = np.isnan(values)
     if nan_policy == "raise" and missing.any():
         raise ValueError(
-            f"{name} is missing (NaN) at {describe(missing, ids)}. Fill those values "
-            "in, or pass nan_policy='omit' to leave the sites out."
+            f"{name} is missing (NaN) at {describe(missing, ids)}; masked cells and "
+            "declared nodata count too. Fill those values in, or pass "
+            "nan_policy='omit' to leave the sites out."
         )
     return ~missing
 
@@ -142,36 +160,19 @@ def require_enough(usable: int, n: int) -> None:
         )
 
 
-def is_reordering(index: pd.Index, ids: pd.Index | None) -> bool:
-    """Tell whether two indexes hold the same labels in different orders."""
-    if ids is None or len(index) != len(ids) or index.equals(ids):
-        return False
-    index, ids = index.to_flat_index(), ids.to_flat_index()
-    return bool(index.is_unique and index.isin(ids).all() and list(index) != list(ids))
-
-
-def warn_if_reordered(indexes: dict[str, pd.Index], ids: pd.Index | None) -> None:
-    """Warn if values seem to be in another order than the weights, or each other."""
-    first = next(iter(indexes), "")
-    for name, index in indexes.items():
-        if is_reordering(index, ids):
-            other, order = "the weights", "w.id_order (W) or w.unique_ids (Graph)"
-        elif is_reordering(index, indexes[first]):
-            other, order = first, f"{first}.index"
-        else:
-            continue
-        warn(
-            f"The index of {name} holds the ids of {other} in another order. Values "
-            f"are matched by position, as in esda; to align by id, pass "
-            f"{name}.loc[ids], where ids is {order}."
-        )
-        return
-
-
-def warn_of_islands(islands: Mask, ids: Any) -> None:
+def warn_of_islands(islands: Mask, ids: Any, local: bool) -> None:
     """Warn of the marked sites, which have no neighbours."""
-    warn(
-        f"The weights leave {describe(islands, ids)} without neighbours. Such an "
-        "island's value still counts for the other sites, but it has no local "
-        "p-value. Link it to its nearest site to test it."
-    )
+    found = f"The weights leave {describe(islands, ids)} without neighbours."
+    if local:
+        warn(
+            f"{found} Such an island's value still counts for the other sites, but its "
+            "own p-value is NaN, which can make other libraries' corrections all NaN. "
+            "Pass correction= to to_frame or get_cluster_labels, which skip it, or "
+            "link it to its nearest site to test it."
+        )
+    else:
+        warn(
+            f"{found} Such an island's value still counts in the mean and the "
+            "permutations. Link it to its nearest site, or set it to NaN and pass "
+            "nan_policy='omit'."
+        )

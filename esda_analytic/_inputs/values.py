@@ -1,5 +1,6 @@
 """The variable under test, as a flat float64 array with NaN for missing values."""
 
+import re
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -10,12 +11,25 @@ from esda.smoothing import assuncao_rate
 from scipy import sparse
 
 from .._typing import Floats, Mask
+from .frames import CATEGORY_ADVICE, is_coded, to_pandas, warn_of_codes
+from .nodata import is_xarray, read_nodata, warn_if_limits_cut
+
+#: Text that was meant as a number, such as "12,5", "$1 200", "<0.1" or "3%".
+_NUMERAL = re.compile(r"\W*\d[\d\W]*([eE]\W?\d+)?")
 
 
 def as_floats(data: Any, name: str) -> Floats:
     """Copy numbers of any dtype and shape to float64; missing entries become NaN."""
+    if (nodata := read_nodata(data, name)).declared:
+        stored = data.to_numpy()
+        values = as_floats(stored, name)
+        values[nodata.marks(stored)] = np.nan
+        warn_if_limits_cut(nodata, nodata.count_codes(stored), name)
+        return values
     if sparse.issparse(data):
         data = data.toarray()
+    elif hasattr(data, "__dask_graph__") and not is_xarray(data, "DataArray"):
+        data = data.compute()  # NumPy's own conversion would drop a mask.
     if isinstance(data, np.ma.MaskedArray):
         values = np.full(data.shape, np.nan)
         shown = ~np.ma.getmaskarray(data)
@@ -38,16 +52,35 @@ def as_floats(data: Any, name: str) -> Floats:
     entries = array[present]
     kinds = set(map(type, entries))
     wrong = {k for k in kinds if not issubclass(k, Real | Decimal | np.bool_)}
+    wrong |= kinds & {np.timedelta64}  # It passes for an integer.
     if wrong:
         culprits = [entry for entry in entries if type(entry) in wrong]
         raise TypeError(
             f"{name} must hold real numbers, but it holds {_clearest(culprits)!r}. "
-            "Convert it first: pandas.to_numeric parses text, and "
-            "pandas.read_csv(..., decimal=',') reads decimal commas."
+            + _advice(data, entries)
         )
     values = np.full(array.shape, np.nan)
     values[present] = entries.astype(np.float64)
     return values
+
+
+def _advice(data: Any, entries: Any) -> str:
+    """Say what to do about entries that are not all numbers."""
+    sample = entries[:: len(entries) // 1000 + 1]
+    text = [entry for entry in sample if isinstance(entry, str | bytes)]
+    numerals = sum(bool(_NUMERAL.fullmatch(str(entry))) for entry in text)
+    if np.ndim(data) == 0:
+        return "Pass the values themselves, such as a column of your table."
+    if isinstance(getattr(data, "dtype", None), pd.CategoricalDtype) or (
+        len(text) == len(sample) and not numerals
+    ):
+        return f"These are categories, which have no size to compare. {CATEGORY_ADVICE}"
+    if not text:
+        return "Convert it to numbers first."
+    return (
+        "Convert it first: pandas.to_numeric parses text, and "
+        "pandas.read_csv(..., decimal=',') reads decimal commas."
+    )
 
 
 def _clearest(culprits: list[Any]) -> Any:
@@ -62,11 +95,16 @@ def _clearest(culprits: list[Any]) -> Any:
 
 def read_values(data: Any, name: str, n: int) -> Floats:
     """Return one value for each of `n` sites, flattening a grid of `n` cells."""
-    several = isinstance(data, pd.DataFrame) and data.shape[1] > 1
+    data = to_pandas(data, name)
+    if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
+        data = data.iloc[:, 0]
+    several = isinstance(data, pd.DataFrame)
     shape = data.shape if several or sparse.issparse(data) else None
     if shape is None or np.prod(shape) == n:
         values = as_floats(data, name)
         if values.size == n:
+            if is_coded(getattr(data, "dtype", None)):
+                warn_of_codes(name)
             return values.reshape(n)
         shape = values.shape
     size = f"{shape[0]} values" if len(shape) == 1 else f"shape {shape}"
@@ -84,6 +122,13 @@ def describe(found: Mask, ids: Any) -> str:
     return f"{len(positions)} site{'s' * (len(positions) > 1)} (ids: {names})"
 
 
+def omit_unpopulated(population: Floats, nan_policy: str) -> Floats:
+    """Make a population of zero missing, if missing values are to be omitted."""
+    if nan_policy != "omit":
+        return population
+    return np.where(population == 0, np.nan, population)
+
+
 def rates(events: Floats, population: Floats, adjusted: bool, ids: Any) -> Floats:
     """Divide events by population, standardised as in esda if `adjusted`.
 
@@ -93,7 +138,8 @@ def rates(events: Floats, population: Floats, adjusted: bool, ids: Any) -> Float
     if (empty := known & (population <= 0)).any():
         raise ValueError(
             f"The population b is zero or negative at {describe(empty, ids)}, so no "
-            "rate exists there. Set it to NaN and pass nan_policy='omit'."
+            "rate exists there. Pass nan_policy='omit' to leave out the sites where it "
+            "is zero or NaN."
         )
     result = events / population
     if adjusted and (negative := known & (events < 0)).any():

@@ -42,27 +42,24 @@ class Weights(NamedTuple):
 
 def read_weights(w: Any, original: bool = False) -> Weights:
     """Validate `w` and extract its links. See `unpack` for `original`."""
-    (indptr, indices, data), ids, kind = unpack(w, original)
+    (indptr, indices, data, hollow), ids, kind = unpack(w, original)
     n = len(indptr) - 1
     dtype = np.int32 if max(n, len(indices)) < 2**31 else np.int64
     links = Links(indptr.astype(dtype), indices.astype(dtype))
-    level = _level_if_clean(links, data)
+    level = _level_if_clean(links, data, hollow)
     if level is not None:
         return Weights(links, ids, kind, level, True, None)
-    links, level, even, diagonal = _clean((links.indptr, links.indices, data))
+    links, level, even, diagonal = _clean(Rows(links.indptr, links.indices, data))
     return Weights(links, ids, kind, level, even, diagonal)
 
 
-def _level_if_clean(links: Links, data: Floats) -> Any:
+def _level_if_clean(links: Links, data: Floats, hollow: bool) -> Any:
     """Return the row weights of a matrix that needs no repair, or else None.
 
     This is the common case, and it takes one quick pass over each array.
     """
     if not len(data):
         return None
-    matrix = sparse.csr_array((links.n, links.n))
-    matrix.indptr, matrix.indices = links.indptr, links.indices
-    matrix.data = np.ones(len(data), dtype=bool)
     seams = links.indptr[1:-1]
     if not links.counts.all():
         seams = links.indptr[:-1][links.counts > 0][1:]
@@ -73,7 +70,7 @@ def _level_if_clean(links: Links, data: Floats) -> Any:
 
     if not only_between_rows(links.indices[1:] <= links.indices[:-1]):
         return None
-    if matrix.diagonal().any():
+    if not hollow and _has_diagonal(links):
         return None
     changes = data[1:] != data[:-1]
     if not changes.any():
@@ -84,9 +81,17 @@ def _level_if_clean(links: Links, data: Floats) -> Any:
     return level if level.min() > 0 and level.max() < np.inf else None
 
 
+def _has_diagonal(links: Links) -> bool:
+    # The constructor would check, and might copy, the arrays; assignment does not.
+    matrix = sparse.csr_array((links.n, links.n))
+    matrix.indptr, matrix.indices = links.indptr, links.indices
+    matrix.data = np.ones(len(links.indices), dtype=bool)
+    return bool(matrix.diagonal().any())
+
+
 def _clean(rows: Rows) -> tuple[Links, Floats, bool, Floats | None]:
     """Sort the rows, merge repeats, and take out zeros and the diagonal."""
-    indptr, indices, data = rows
+    indptr, indices, data, _ = rows
     n = len(indptr) - 1
     data = data.astype(float)
     if (bad := ~((data >= 0) & (data < np.inf))).any():
@@ -125,6 +130,27 @@ def warn_if_altered(weights: Weights, keeps_diagonal: bool = False) -> None:
             "the statistic can differ from esda's. Pass binary weights with an empty "
             "diagonal to silence this."
         )
+
+
+def lacks_pattern(links: Links, even: bool) -> bool:
+    """Tell whether there are no links, or `even` links between all pairs.
+
+    A sweep of distances starts and ends there, so a global test must not raise.
+    """
+    size = len(links.indices)
+    return not size or (even and size == links.n * (links.n - 1))
+
+
+def warn_of_pattern(links: Links) -> None:
+    """Warn that a graph which `lacks_pattern` gives no p-value."""
+    if len(links.indices):
+        cause, remedy = "link every pair of sites", "Narrow"
+    else:
+        cause, remedy = "have no links between the sites with values", "Widen"
+    warn(
+        f"The weights {cause}, so there is no pattern to test and the p-values are "
+        f"NaN. {remedy} the distance band, or use a few nearest neighbours."
+    )
 
 
 def require_testable(links: Links) -> None:

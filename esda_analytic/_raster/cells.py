@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._inputs.nodata import Nodata
 from .._inputs.options import Options
 from .._inputs.weights import row_scale
 from .._nulls import exact
@@ -37,7 +38,7 @@ class Plan(NamedTuple):
     statistic: str
     star: bool
     window: Window
-    nodata: tuple
+    nodata: Nodata
     options: Options
     crit_value: float
 
@@ -58,7 +59,8 @@ class Plan(NamedTuple):
         for tile in self._tiles(cells, spans):
             origin = [a.start + b.start for a, b in zip(spans, tile.place, strict=True)]
             parts.append(self._summarize_tile(tile.values, origin, without))
-        return merge(*parts)
+        summary = merge(*parts)
+        return summary and summary._replace(codes=self.nodata.count_codes(cells))
 
     def _summarize_tile(
         self, grid: Floats, origin: list[int], without: float | None

@@ -1,13 +1,16 @@
 """From a DataArray to bare cells, and from results to a Dataset on the same grid."""
 
+import sys
 from typing import Any
 
 import numpy as np
 
 from .._report.labels import Scheme
+from .._warnings import warn
 
-#: The attributes in which CF, rioxarray and GDAL declare the value of empty cells.
-_NODATA = ("_FillValue", "missing_value", "fill_value", "nodata", "nodatavals")
+#: What a coordinate's encoding says of its meaning. The rest, such as codecs and chunk
+#: shapes, suits only the store that it came from.
+_PORTABLE = ("units", "calendar")
 
 
 def _xarray() -> Any:
@@ -28,6 +31,11 @@ def read_grid(array: Any) -> Any:
             f"The raster must be an xarray.DataArray; got {type(array).__name__}. "
             "Select one variable of a Dataset, or wrap an array in xarray.DataArray."
         )
+    if np.isnan(array.shape).any():
+        raise ValueError(
+            "The raster's Dask chunks have unknown sizes. Call compute_chunk_sizes() "
+            "on the Dask array before wrapping it in a DataArray."
+        )
     single = [dim for dim, size in array.sizes.items() if size == 1]
     single.sort(key=lambda dim: dim in ("y", "x"))
     grid = array.squeeze(single[: max(array.ndim - 2, 0)])
@@ -41,31 +49,48 @@ def read_grid(array: Any) -> Any:
             f"The raster must hold real numbers, but its dtype is {grid.dtype}. "
             "Convert it to numbers first."
         )
+    return _with_axes(grid, array)
+
+
+def _with_axes(grid: Any, array: Any) -> Any:
+    """Mark rioxarray's spatial dimensions in CF attributes, which results inherit.
+
+    ``rio.set_spatial_dims`` holds for the one object that it was called on.
+    """
+    if "rioxarray" not in sys.modules:
+        return grid
+    try:
+        axes = {array.rio.x_dim: "X", array.rio.y_dim: "Y"}
+    except sys.modules["rioxarray"].exceptions.MissingSpatialDimensionError:
+        return grid
+    if axes.keys() != set(grid.dims) or list(axes) == ["x", "y"]:
+        return grid
+    for dim, axis in axes.items():
+        if dim not in grid.coords:
+            # The mark needs a coordinate, which then overrides the stored transform.
+            t = array.rio.transform()
+            if t.b or t.d:
+                return grid
+            step, edge = (t.a, t.c) if axis == "X" else (t.e, t.f)
+            centers = edge + step * (np.arange(grid.sizes[dim]) + 0.5)
+            grid = grid.assign_coords({dim: centers})
+        grid = grid.assign_coords({dim: grid[dim].assign_attrs(axis=axis)})
     return grid
 
 
-def read_nodata(grid: Any) -> tuple:
-    """Return the declared nodata values, as the cells store them.
-
-    Those in ``encoding`` do not count: xarray has made them NaN already, and after
-    scaling a real value may equal one.
-    """
-    markers = set()
-    for name in _NODATA:
-        for marker in np.ravel(grid.attrs.get(name, ())).tolist():
-            try:
-                number = np.nan if marker is None else float(marker)
-            except (TypeError, ValueError):
-                raise ValueError(
-                    f"The raster's attribute {name} declares nodata as {marker!r}, "
-                    "which is not a number. Correct it, or delete it from array.attrs."
-                ) from None
-            if grid.dtype.kind == "f" and not np.isnan(number):
-                with np.errstate(over="ignore"):
-                    markers.add(grid.dtype.type(number))
-            elif number.is_integer():
-                markers.add(marker if type(marker) is int else int(number))
-    return tuple(markers)
+def warn_if_unsorted(grid: Any) -> None:
+    """Warn if cells that lie side by side in the array do not on the ground."""
+    for dim in grid.dims:
+        index = grid.indexes.get(dim)
+        if index is None or index.dtype.kind not in "iufMm":
+            continue
+        if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
+            warn(
+                f"The raster's coordinate {dim!r} is not monotonic, and neighbours are "
+                "found by position, so cells that are far apart may be linked. Pass "
+                f"array.sortby({dim!r}). If longitudes wrap round inside the region, "
+                "first renumber them to run on across it."
+            )
 
 
 def to_dataset(
@@ -86,7 +111,7 @@ def to_dataset(
     }
     encoding = {k: v for k, v in grid.encoding.items() if k == "grid_mapping"}
     variables = {
-        name: (grid.dims, data, attrs[name] | shared, dict(encoding))
+        name: (grid.dims, data, attrs[name] | shared, encoding | _nodata_of(data))
         for name, data in fields.items()
     }
     if clashes := [name for name in fields if name in {*grid.coords, *grid.dims}]:
@@ -94,4 +119,14 @@ def to_dataset(
             f"The raster has a coordinate named {clashes[0]!r}, as one of the results "
             "is. Rename it with array.rename."
         )
-    return _xarray().Dataset(variables, grid.coords.copy(deep=True), settings)
+    result = _xarray().Dataset(variables, grid.coords.copy(deep=True), settings)
+    for name in result.coords:
+        coordinate = result.variables[name]
+        kept = coordinate.encoding.keys() & _PORTABLE
+        coordinate.encoding = {key: coordinate.encoding[key] for key in kept}
+    return result
+
+
+def _nodata_of(data: Any) -> dict[str, float]:
+    """Declare NaN as nodata, for GeoTIFF. Empty cells have a cluster code instead."""
+    return {"_FillValue": np.nan} if data.dtype.kind == "f" else {}

@@ -61,6 +61,8 @@ class Summary(NamedTuple):
         The histogram, for the exact method.
     sample : Sample or None
         Some cells, for the default method's check.
+    codes : int
+        The most distinct values that one chunk has outside the valid range.
     """
 
     moments: Moments
@@ -71,6 +73,7 @@ class Summary(NamedTuple):
     islands: int
     pool: exact.Pool | None
     sample: Sample | None
+    codes: int = 0
 
 
 def merge(*summaries: Summary | None) -> Summary | None:
@@ -91,6 +94,7 @@ def merge(*summaries: Summary | None) -> Summary | None:
         sum(p.islands for p in parts),
         exact.Pool.merge(pools) if pools else None,
         Sample(*fields).thinned() if samples else None,
+        max(p.codes for p in parts),
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._inputs.nodata import Nodata
 from .._inputs.values import as_floats
 from .._typing import Floats
 
@@ -38,7 +39,7 @@ class Tile(NamedTuple):
 
 
 def tiles(
-    cells: Any, spans: tuple[Span, Span], nodata: tuple, radius: int, side: int
+    cells: Any, spans: tuple[Span, Span], nodata: Nodata, radius: int, side: int
 ) -> Iterator[Tile]:
     """Cover a chunk's own cells with tiles of at most ``side * side`` cells."""
     rows, columns = spans
@@ -51,8 +52,8 @@ def tiles(
         place, source, padding = zip(down, across, strict=True)
         stored = cells[source]
         values = as_floats(stored, "The raster")
-        for marker in nodata:
-            values[np.asarray(stored) == marker] = np.nan
+        if nodata.declared:
+            values[nodata.marks(stored)] = np.nan
         if np.any(padding):
             values = np.pad(values, padding, constant_values=np.nan)
         yield Tile(values, place)

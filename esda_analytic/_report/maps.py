@@ -1,7 +1,7 @@
 """Static and interactive maps of a `Layer`, drawn by geopandas."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.options import choose
-from .._inputs.sites import is_reordering
+from .._inputs.order import first_step, is_reordering
 from .._typing import Floats
 from .._warnings import warn
 from .legends import Layer
@@ -38,8 +38,8 @@ def read_frame(gdf: Any, n: int, ids: pd.Index | None) -> gpd.GeoDataFrame:
     if is_reordering(gdf.index, ids):
         warn(
             "The index of gdf holds the result's ids in another order. Rows are "
-            "matched by position, as in esda; to align by id, pass "
-            "gdf.loc[result.to_frame().index]."
+            "matched by position, as in esda; to align by id, "
+            f"{first_step(gdf.index, ids)}pass gdf.loc[result.to_frame().index]."
         )
     return gdf
 
@@ -94,9 +94,9 @@ def explore(
         name: gdf.index.get_level_values(level)
         for level, name in enumerate(_id_names(gdf))
     }
-    fields[layer.scheme.title] = classes
+    fields[_free_name(layer.scheme.title, gdf)] = classes
     for name, values in numbers.items():
-        fields[name] = [float(f"{value:.4g}") for value in values]
+        fields[_free_name(name, gdf)] = [float(f"{value:.4g}") for value in values]
     shown = list(fields)
     for box, default in (("tooltip", True), ("popup", False)):
         names = _field_names(keywords.get(box, default), shown)
@@ -111,6 +111,10 @@ def explore(
         outline = {"color": "#707070", "weight": 0.6, "fillOpacity": 0.9}
         keywords["style_kwds"] = outline | keywords.get("style_kwds", {})
 
+    style = keywords.get("style_kwds", {})
+    if callable(style.get("style_function")):
+        style["style_function"] = _with_columns(style["style_function"], gdf)
+
     table = {_as_text(name): _for_browser(values) for name, values in fields.items()}
     options = keywords.setdefault("legend_kwds", {})
     options.setdefault("caption", layer.caption)
@@ -118,6 +122,31 @@ def explore(
     table[_CLASS] = classes.rename_categories(list(entries))
     frame = gpd.GeoDataFrame(table, geometry=gdf.geometry.array)
     return frame.explore(_CLASS, cmap=list(colors.values()), **keywords)
+
+
+def _free_name(name: str, gdf: gpd.GeoDataFrame) -> str:
+    """Name one of the result's fields, leaving `gdf` its own names."""
+    while name in gdf.columns or name in gdf.index.names:
+        name += " (test)"
+    return name
+
+
+def _with_columns(function: Callable[[Any], Any], gdf: gpd.GeoDataFrame) -> Any:
+    """Let a ``style_function`` read its row of `gdf`, which is not on the page."""
+    table = pd.DataFrame(gdf.drop(columns=gdf.active_geometry_name))
+    for name in gdf.index.names:
+        if name is not None and name not in table:
+            table[name] = gdf.index.get_level_values(name)
+    # GeoJSON has None for a missing value.
+    cells = table.astype(object).where(table.notna(), None).to_numpy()
+
+    def styled(feature: dict[str, Any]) -> Any:
+        row = int(feature["id"])
+        own = dict(zip(table.columns, cells[row], strict=True))
+        properties = feature["properties"] | own
+        return function(feature | {"id": str(gdf.index[row]), "properties": properties})
+
+    return styled
 
 
 def _require(*packages: str) -> None:

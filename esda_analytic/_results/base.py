@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
+from .._inputs.migration import warn_if_esda_would_transform
 from .._inputs.options import Options
 from .._inputs.sites import Sites, read_sites
 from .._inputs.values import rates
@@ -14,6 +15,7 @@ from .._nulls.moments import Moments
 from .._typing import Floats
 from .._warnings import warn
 from . import storage
+from .compat import keeping_the_index
 
 #: The most bytes of simulated statistics that a result draws.
 MAX_SIMULATION_BYTES = 2_000_000_000
@@ -33,19 +35,32 @@ class Result:
     _built: Any
     p_sim: Any
 
+    #: Whether there is a test for each site.
+    _local: ClassVar[bool] = False
+
     #: Whether self-weights have a meaning, so that they need no warning.
     _reads_diagonal: ClassVar[bool] = False
 
     #: Whether a W's current weights count, and not those before any transform.
     _takes_weights_as_given: ClassVar[bool] = False
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        # Which twins have by_col depends on the release of esda.
+        owner = next((c for c in cls.__mro__ if "by_col" in vars(c)), None)
+        if owner is not None and owner.__module__.startswith("esda."):
+            cls.by_col = keeping_the_index(owner.by_col.__func__)  # type: ignore[attr-defined]
+
     def _read(self, data: dict[str, Any], w: Any, options: Options) -> None:
         """Validate and copy the input."""
         original = options.transformation in "od" and not self._takes_weights_as_given
         weights = read_weights(w, original)
-        self._sites = read_sites(data, weights, options.nan_policy)
+        self._sites = read_sites(data, weights, options.nan_policy, self._local)
         self._options, self._built = options, None
         warn_if_altered(weights, self._reads_diagonal)
+        # Local G gives this notice itself, as `star` decides whether esda copies w.
+        if not (self._takes_weights_as_given or self._reads_diagonal):
+            warn_if_esda_would_transform(w, weights, options.transformation)
 
     def _read_rates(
         self, e: Any, b: Any, w: Any, adjusted: bool, options: Options

@@ -188,7 +188,8 @@ class ClusterResult(LocalResult):
             As in `plot`.
         **kwargs
             Passed to `geopandas.GeoDataFrame.explore`. ``tooltip`` and ``popup`` may
-            name columns of `gdf`; no other column is written to the page.
+            name columns of `gdf`; no other column is written to the page. A field of
+            the result whose name `gdf` has too gets the suffix " (test)".
 
         Returns
         -------

@@ -1,5 +1,6 @@
 """Adapters for the esda methods that would misread our results, or simulate."""
 
+from functools import wraps
 from types import SimpleNamespace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.containers import pack
-from .._inputs.values import as_floats, rates
+from .._inputs.values import omit_unpopulated, rates, read_values
 
 
 def scatter_view(result: Any, *names: str, **arrays: Any) -> SimpleNamespace:
@@ -31,6 +32,46 @@ def local_scatter_view(result: Any, *names: str) -> SimpleNamespace:
     )
 
 
+class _Lag:
+    """Stands in for a matrix, whose one use is to give a lag that is known."""
+
+    def __init__(self, lag: Any) -> None:
+        self.lag = lag
+
+    def __matmul__(self, _: Any) -> Any:
+        return self.lag
+
+    __mul__ = __matmul__
+
+
+def combination_view(result: Any, focal: Any, lagged: Any) -> SimpleNamespace:
+    """Give esda's three-panel figure the points and quadrants of our scatterplot."""
+    # esda marks a region at z and lag_spatial(w, z), though two variables may be shown.
+    sites = result._sites
+    lag = sites.full(result._matrix() @ sites.kept(lagged))
+    return SimpleNamespace(
+        plot=result.plot,
+        plot_scatter=result.plot_scatter,
+        q=result._kinds(),
+        z=focal,
+        w=SimpleNamespace(sparse=_Lag(lag)),
+    )
+
+
+def keeping_the_index(by_col: Any) -> Any:
+    """Wrap esda's ``by_col``, which strips the index that shows the rows' order."""
+
+    @wraps(by_col)
+    def indexed(cls: Any, df: pd.DataFrame, *args: Any, **kwargs: Any) -> Any:
+        def test(values: Any, *args: Any, **kwargs: Any) -> Any:
+            return cls(pd.Series(values, df.index), *args, **kwargs)
+
+        test.__name__ = cls.__name__  # esda names the new columns after it.
+        return by_col(test, df, *args, **kwargs)
+
+    return classmethod(indexed)
+
+
 def rates_by_col(
     plain: Any,
     df: pd.DataFrame,
@@ -52,10 +93,11 @@ def rates_by_col(
         )
     adjusted = np.broadcast_to(keywords.pop("adjusted", True), len(events))
     frame = df if inplace else df.copy()
-    columns = {
-        f"{e}-{b}": rates(as_floats(df[e], e), as_floats(df[b], b), adjust, df.index)
-        for e, b, adjust in zip(events, populations, adjusted, strict=True)
-    }
+    columns, policy = {}, keywords.get("nan_policy", "raise")
+    for e, b, adjust in zip(events, populations, adjusted, strict=True):
+        counts, people = (read_values(df[k], str(k), len(df)) for k in (e, b))
+        people = omit_unpopulated(people, policy)
+        columns[f"{e}-{b}"] = rates(counts, people, adjust, df.index)
     tested = plain.by_col(
         pd.DataFrame(columns, index=df.index), list(columns), **keywords
     )

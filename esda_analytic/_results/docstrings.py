@@ -19,18 +19,20 @@ draws : int
 
 _SEED = """\
 seed : int, optional
-    Fixes ``method="empirical"`` and the simulations. No other p-value is random."""
+    Fixes ``method="empirical"`` and the simulations, which otherwise follow
+    `numpy.random.seed`. No other p-value is random."""
 
 _PARTS = {
     "y": """\
 y : array_like
     One number per site, in the order of the weights.""",
     "w": """\
-w : W, Graph, WSP or SciPy sparse matrix
+w : W, Graph, WSP, or SciPy or NumPy matrix
     The weights, which are binarised and never changed.""",
     "rates": """\
 e, b : array_like
-    The count of events and the population at risk at each site.""",
+    The count of events and the population at risk at each site. A population of zero
+    counts as a missing value.""",
     "adjusted": """\
 adjusted : bool
     Whether to standardise the rates by Assunção and Reis's empirical Bayes method.""",

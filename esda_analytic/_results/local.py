@@ -19,6 +19,7 @@ class LocalResult(Result):
     """
 
     _test: LocalTest
+    _local = True
 
     def _affine(self) -> tuple[Number, Floats]:
         """Return the offset and the factor at the kept sites."""

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._inputs.weights import lacks_pattern
 from .._nulls.moments import Moments, summarize
 from .._nulls.network import Network
 from .._nulls.overall import GlobalTest, Index, PolynomialIndex
@@ -54,13 +55,31 @@ class GlobalResult(Result):
         sums = self._test.index.network.pair_sums
         return sums.total, sums.s1, sums.s2
 
+    @property
+    def _untestable(self) -> bool:
+        """Whether the weights link no pair of sites, or every pair alike."""
+        return lacks_pattern(self._sites.links, self._sites.weights.even)
+
+    def _normal_score(self, deviation: float, variance: float) -> tuple[float, float]:
+        """Return the standard error under normality, and the z-score."""
+        if self._untestable:
+            return np.nan, np.nan  # The variance is 0 / 0, or rounding error.
+        with quietly():
+            return np.sqrt(variance), deviation / np.sqrt(variance)
+
     def _infer(self) -> tuple[float, float, float]:
         """Set the p-values; return the statistic, its null mean and its null sd."""
         self._describe_test()
         options, test = self._options, self._test
-        if warn_if_constant({"y": self._moments}):
+        constant = warn_if_constant({"y": self._moments})
+        if constant or self._untestable:
             self.p_sim = self.p_beta = self.z_sim = self.p_z_sim = np.nan
-            return np.nan, np.nan, np.nan
+            if constant:
+                return np.nan, np.nan, np.nan
+            with quietly():
+                offset, factor = self._affine()
+                statistic = offset + factor * test.total
+            return statistic, statistic, np.nan if np.isnan(statistic) else 0.0
         self.p_sim = test.p_value(
             options.method, options.alternative, options.draws, options.seed
         )
@@ -84,8 +103,8 @@ class GlobalResult(Result):
         """The statistic under `permutations` random permutations."""
         if not self._may_simulate(1):
             return None
-        if self._moments.constant:
-            return np.full(self._options.permutations, np.nan)
+        if self._moments.constant or self._untestable:
+            return np.full(self._options.permutations, getattr(self, self._symbol))
         draws = self._test.draw(self._options.permutations, self._options.seed)
         with quietly():
             offset, factor = self._affine()

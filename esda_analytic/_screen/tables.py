@@ -1,12 +1,15 @@
 """A caller's table, read a few columns at a time."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._inputs.frames import to_pandas
+from .._inputs.nodata import Nodata, is_xarray, read_nodata
+from .._inputs.order import labels_of
 from .._inputs.values import as_floats
 from .._typing import Floats, Ints
 
@@ -29,17 +32,97 @@ def check_shape(shape: tuple[int, ...], n: int) -> None:
     )
 
 
-def as_table(table: Any) -> Any:
-    """Return a DataFrame, a SciPy sparse matrix or an array, copying no values."""
-    if isinstance(table, pd.DataFrame | np.ndarray) or sparse.issparse(table):
-        return table
-    if not (isinstance(table, list | tuple) or hasattr(table, "__array__")):
+class Labeled(NamedTuple):
+    """A table's values, and the labels of its rows and columns if it has any.
+
+    The values are a DataFrame, a SciPy sparse matrix, or a NumPy or Dask array.
+    """
+
+    values: Any
+    rows: pd.Index | None = None
+    names: pd.Index | None = None
+
+
+def read_table(table: Any) -> Labeled:
+    """Separate any kind of table into its values and labels."""
+    if is_xarray(table, "Dataset"):
+        return _read_dataset(table)
+    if is_xarray(table, "DataArray"):
+        return _read_data_array(table)
+    if isinstance(table, pd.DataFrame):
+        return Labeled(table, table.index, table.columns)
+    if isinstance(table, np.ndarray) or sparse.issparse(table):
+        return Labeled(table)
+    if is_lazy(table):
+        return Labeled(_check_lazy(table))
+    table = to_pandas(table, "The table")
+    if isinstance(table, pd.DataFrame):
+        return Labeled(table, None, table.columns)
+    if hasattr(table, "to_memory"):
+        remedy = "Pass table.to_memory()."
+        if hasattr(table, "var_names"):
+            remedy = "Pass table.to_memory().X, whose columns are table.var_names."
+    elif isinstance(table, list | tuple) or hasattr(table, "__array__"):
+        return Labeled(as_floats(table, "The table"))
+    else:
+        remedy = "Convert it to one of those, as with pandas.DataFrame(table)."
+    raise TypeError(
+        "The table must be a DataFrame, a 2-D array, a SciPy sparse matrix or a "
+        f"Dask array; got {type(table).__name__}. {remedy}"
+    )
+
+
+def is_lazy(table: Any) -> bool:
+    """Tell a Dask collection without importing Dask."""
+    return hasattr(table, "__dask_graph__") and table.__dask_graph__() is not None
+
+
+def _check_lazy(table: Any) -> Any:
+    """Refuse a Dask collection that is not an array of known shape."""
+    if not hasattr(table, "numblocks"):
         raise TypeError(
-            "The table must be a DataFrame, a 2-D array, a SciPy sparse matrix or a "
-            f"Dask array; got {type(table).__name__}. Pass its matrix of values, such "
-            "as the X of an AnnData."
+            f"The table is a lazy {type(table).__name__}, not a Dask array. Pass "
+            "table.to_dask_array(lengths=True)."
         )
-    return as_floats(table, "The table")
+    if np.isnan(table.shape).any():
+        raise ValueError(
+            "The Dask array's chunk sizes are unknown. Call "
+            "table.compute_chunk_sizes() first."
+        )
+    return table
+
+
+def _read_data_array(array: Any) -> Labeled:
+    nodata = read_nodata(array, "The table")
+    if is_lazy(array):
+        values = _check_lazy(array.data)
+        if nodata.declared:
+            values = values.map_blocks(_blank, nodata, dtype=float)
+    else:
+        values = as_floats(array, "The table") if nodata.declared else array.to_numpy()
+    names = array.indexes.get(array.dims[1]) if array.ndim == 2 else None
+    return Labeled(values, labels_of(array), names)
+
+
+def _blank(stored: Any, nodata: Nodata) -> Floats:
+    return np.where(nodata.marks(stored), np.nan, as_floats(stored, "The table"))
+
+
+def _read_dataset(dataset: Any) -> Labeled:
+    variables = dict(dataset.data_vars)
+    dims = {array.dims for array in variables.values()}
+    if len(dims) != 1 or len(next(iter(dims))) != 1:
+        found = {name: array.dims for name, array in list(variables.items())[:5]}
+        raise ValueError(
+            "Each variable of the Dataset must have one dimension, that of the sites; "
+            f"it has {found}. Select such variables, or one of sites by columns, or "
+            "join a grid's dimensions with stack."
+        )
+    columns = {
+        name: as_floats(array, f"Column {name!r}") for name, array in variables.items()
+    }
+    table = pd.DataFrame(columns, copy=False)
+    return Labeled(table, labels_of(next(iter(variables.values()))), table.columns)
 
 
 class Table:
