@@ -2,10 +2,11 @@
 
 import os
 import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+from tqdm import tqdm
 
 T = TypeVar("T")
 
@@ -13,26 +14,40 @@ T = TypeVar("T")
 PATIENCE = 2.0
 
 
-def run_each(work: Callable[[T], None], items: Sequence[T], n_jobs: int = 1) -> None:
-    """Call `work` on every item. Negative `n_jobs` counts back from all cores."""
+def run_each(
+    work: Callable[[T], None],
+    items: Sequence[T],
+    n_jobs: int = 1,
+    label: str | None = None,
+) -> None:
+    """Call `work` on every item, with a bar if there is a `label` for it.
+
+    Negative `n_jobs` counts back from all cores.
+    """
     if n_jobs < 0:
         n_jobs += (os.cpu_count() or 1) + 1
-    # Starting threads costs more than it saves on a handful of blocks.
-    if n_jobs < 2 or len(items) < 4:
-        for item in items:
-            work(item)
+
+    def drain(results: Iterable[None]) -> None:
+        for _ in track(results, label or "", label is not None, len(items)):
+            pass
+
+    if n_jobs < 2 or len(items) < 2:
+        drain(map(work, items))
     else:
         with ThreadPoolExecutor(n_jobs) as threads:
-            list(threads.map(work, items))
+            drain(threads.map(work, items))
 
 
-def track(items: Sequence[T], label: str, show: bool = True) -> Iterator[T]:
-    """Yield the items, drawing a bar on standard error once the loop proves long."""
-    started, drawn = time.monotonic(), -1
-    for done, item in enumerate(items, start=1):
-        yield item
-        percent = 100 * done // len(items)
-        if show and percent > drawn and time.monotonic() - started > PATIENCE:
-            drawn = percent
-            bar = f"\r{label} [{'#' * (percent // 5):<20}] {percent}%"
-            print(bar, end="\n" * (percent == 100), file=sys.stderr, flush=True)
+def track(
+    items: Iterable[T], label: str, show: bool = True, total: int | None = None
+) -> Iterator[T]:
+    """Yield the items, drawing a bar on standard error once the loop proves long.
+
+    Only a terminal or a notebook gets the bar, so that logs stay clean.
+    """
+    watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+    if not (show and watched):
+        return iter(items)
+    return iter(
+        tqdm(items, label, total, file=sys.stderr, delay=PATIENCE, unit="block")
+    )

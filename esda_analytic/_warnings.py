@@ -14,7 +14,7 @@ class InputWarning(UserWarning):
 
 
 class AccuracyWarning(UserWarning):
-    """The default p-values are unreliable on these data; name another method."""
+    """Some p-values are unreliable on these data; the message gives a remedy."""
 
     __module__ = "esda_analytic"
 

@@ -21,8 +21,8 @@ from .getisord import check_local_total
 if TYPE_CHECKING:
     import xarray
 
-#: The largest radius of each method. The exact one builds tables for every number of
-#: neighbours that occurs, and edges and holes give a wide window hundreds of those.
+#: The largest radius of each method. The exact one lists every cell's neighbours, so
+#: its time grows with the window's area.
 MAX_RADIUS = {"beta": 50, "exact": 10}
 
 

@@ -73,7 +73,7 @@ def screen(
         Fixes those permutations, which the columns share. Without it they follow
         `numpy.random.seed`.
     progress : bool
-        Whether a run of more than two seconds draws a bar on standard error.
+        Whether a run of more than two seconds draws a bar, in a terminal or notebook.
 
     Returns
     -------

@@ -1,7 +1,9 @@
 """Fixtures and settings that all tests share."""
 
+import io
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -18,6 +20,18 @@ settings.load_profile("seeded")
 def migration_notice_given(monkeypatch):
     """Keep this once-a-process warning from landing in whichever test runs first."""
     monkeypatch.setattr("esda_analytic._inputs.migration._given", True)
+
+
+@pytest.fixture
+def bars(monkeypatch):
+    """Make a terminal on which every bar is drawn at once; return its text."""
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr("esda_analytic._running.PATIENCE", -1)
+    monkeypatch.setattr(
+        "esda_analytic._running.sys", SimpleNamespace(stderr=terminal, modules={})
+    )
+    return terminal.getvalue
 
 
 @pytest.fixture(scope="session")

@@ -13,97 +13,26 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import sparse, stats
+from scipy import stats
 
 import esda_analytic as ea
-from esda_analytic._nulls.exact import FLOOR, Pool, distance_tails, linear_tails
-from esda_analytic._nulls.exact.subsets import sum_laws
+from brute_force import (
+    PROXIMITIES,
+    assert_near_simulation,
+    counted,
+    counted_law,
+    enumerated,
+    exact,
+    from_lists,
+    queen,
+    random_weights,
+    row_of,
+    simulated,
+    three_tails,
+)
+from esda_analytic._nulls.exact import FLOOR, Pool, Request, value_tails
+from esda_analytic._nulls.exact.subsets import Job, transforms
 from esda_analytic._nulls.links import Links
-
-PROXIMITIES = {
-    "sum": lambda _, other: other,
-    "s": lambda own, other: (own - other) ** 2,
-    "a": lambda own, other: abs(own - other),
-    "min": np.minimum,
-}
-
-
-def exact(kind, y, w, alternative):
-    options = {"method": "exact", "alternative": alternative}
-    if kind == "sum":
-        return ea.G_Local_Analytic(y - min(y), w, **options).p_sim
-    if kind == "s":
-        return ea.Geary_Local_Analytic(w, **options).fit(y).p_sim
-    operation = np.minimum if kind == "min" else kind
-    return ea.Gamma_Local_Analytic(y, w, operation, **options).p_sim
-
-
-def three_tails(kind, y, w):
-    return np.array([exact(kind, y, w, a) for a in ("lesser", "greater", "folded")])
-
-
-def from_lists(neighbors, n):
-    """Weights with the given first rows; every later site is linked to site 0."""
-    neighbors = [*neighbors, *[[0]] * (n - len(neighbors))]
-    indptr = np.cumsum([0, *map(len, neighbors)])
-    indices = np.concatenate(neighbors)
-    return sparse.csr_array((np.ones(len(indices)), indices, indptr), shape=(n, n))
-
-
-def random_weights(rng, n, counts):
-    others = np.arange(n)
-    lists = [rng.permutation(np.delete(others, i))[:m] for i, m in enumerate(counts)]
-    return from_lists(lists, n)
-
-
-def queen(side):
-    return sparse.csr_array(libpysal.weights.lat2SW(side, side, "queen"))
-
-
-def row_of(kind, y, w, i):
-    """Return site i's proximities to all others, their observed sum, and m."""
-    row = PROXIMITIES[kind](y[i], y)
-    neighbors = w.indices[w.indptr[i] : w.indptr[i + 1]]
-    return np.delete(row, i), row[neighbors].sum(), len(neighbors)
-
-
-def shares(sums, observed, mean, weights=None):
-    slack = 1e-12 * abs(observed)
-    marks = [
-        sums <= observed + slack,
-        sums >= observed - slack,
-        abs(sums - mean) >= abs(observed - mean) - slack - 1e-12 * abs(mean),
-    ]
-    return np.average(marks, axis=1, weights=weights)
-
-
-def enumerated(kind, y, w):
-    result, subsets = [], {}
-    for i in range(len(y)):
-        row, observed, m = row_of(kind, y, w, i)
-        if m not in subsets:
-            subsets[m] = np.array(list(combinations(range(len(row)), m)), np.int8)
-        result.append(shares(row[subsets[m]].sum(axis=1), observed, m * row.mean()))
-    return np.transpose(result)
-
-
-def counted_law(row, m):
-    """Count the m-subsets with each sum, adding one item at a time. No FFT."""
-    ways = np.zeros((m + 1, np.sort(row)[-m:].sum() + 1))
-    ways[0, 0] = 1
-    for value in row:
-        ways[1:, value:] += ways[:-1, : ways.shape[1] - value].copy()
-    return ways[m] / ways[m].sum()
-
-
-def counted(kind, y, w, sites):
-    result = []
-    for i in sites:
-        row, observed, m = row_of(kind, y, w, i)
-        law = counted_law(row, m)
-        result.append(shares(np.arange(len(law)), observed, m * row.mean(), law))
-    return np.transpose(result)
-
 
 GRIDS = {
     "counts": lambda k: k,
@@ -143,13 +72,32 @@ def test_binary_values_follow_the_hypergeometric_law(m):
     np.testing.assert_allclose(exact("s", y, w, "greater"), unlike, atol=1e-11)
 
 
-@pytest.mark.parametrize("m", [0, 1, 7, 20, 33, 60, 74, 75, 76, 140, 150])
+def subset_law_error(n, m, precision):
+    row = np.random.default_rng(m).geometric(0.2, n) - 1
+    expected = np.pad(counted_law(row, m) if m else np.ones(1), (0, row.max()))
+    histogram = np.bincount(row, minlength=len(expected))[None].astype(float)
+    job = Job(histogram, np.array([n]), np.array([0]), np.array([m]))
+    law = np.fft.irfft(transforms([job], precision)[0][0], len(expected))
+    return abs(law - expected).max()
+
+
+@pytest.mark.parametrize("m", [0, 1, 7, 20, 33, 60, 74, 75, 76])
 def test_subset_laws_equal_counting(m):
-    row = np.random.default_rng(m).geometric(0.2, 150) - 1
-    expected = counted_law(row, m) if m else np.ones(1)
-    size = len(expected) + row.max()
-    law = sum_laws(np.bincount(row)[None], m, size, 0, 1e-14)[0, 0]
-    np.testing.assert_allclose(law, np.pad(expected, (0, row.max())), atol=2e-14)
+    assert subset_law_error(150, m, 1e-14) < 2e-14
+
+
+@pytest.mark.parametrize(("n", "m"), [(22, 22), (30, 28), (60, 50), (150, 105)])
+def test_a_clump_may_give_most_of_its_items(n, m):
+    assert subset_law_error(n, m, 1e-6) < 1e-6
+
+
+@pytest.mark.parametrize("m", [76, 140, 149])
+def test_most_sites_as_neighbours_equal_counting(m):
+    rng = np.random.default_rng(m)
+    y, w = rng.geometric(0.2, 151) - 1, random_weights(rng, 151, [m] * 5)
+    rows = (row_of("sum", y, w, i) for i in range(5))
+    expected = [counted_law(row, m)[: total + 1].sum() for row, total, _ in rows]
+    np.testing.assert_allclose(exact("sum", y, w, "lesser")[:5], expected, atol=1e-12)
 
 
 SAMPLES = {
@@ -172,23 +120,6 @@ def test_any_values_match_enumeration(kind, sample):
     error = abs(three_tails(kind, y, w) / enumerated(kind, y, w) - 1)
     assert np.median(error) < 0.003
     assert error.max() < 0.05
-
-
-def simulated(kind, y, w, sites, draws=40_000):
-    rng, most = np.random.default_rng(2), np.diff(w.indptr)[sites].max()
-    picks = np.array(
-        [rng.choice(len(y) - 1, most, replace=False) for _ in range(draws)]
-    )
-    result = []
-    for i in sites:
-        row, observed, m = row_of(kind, y, w, i)
-        result.append(shares(row[picks[:, :m]].sum(axis=1), observed, m * row.mean()))
-    return np.transpose(result)
-
-
-def assert_near_simulation(found, expected, draws=40_000):
-    noise = 4 * np.sqrt(found * (1 - found) / draws) + 1 / draws
-    np.testing.assert_array_less(abs(found - expected), 0.03 * found + noise)
 
 
 @pytest.mark.parametrize("sample", ["lognormal", "cauchy", "zero-inflated", "rates"])
@@ -364,10 +295,11 @@ def test_a_thinned_pool_gives_the_same_tails():
     assert len(merged.values) < len(y) / 4
     w = queen(20)
     w.sort_indices()
-    arguments = y[:400], Links(w.indptr, w.indices), np.arange(400), None
-    for tails in (linear_tails, lambda *a: distance_tails(*a, 2)):
-        whole = tails(Pool.of(y), *arguments)
-        np.testing.assert_allclose(tails(merged, *arguments), whole, rtol=0.02)
+    request = Request(Links(w.indptr, w.indices), np.arange(400), folded=False)
+    for power in (0, 2):
+        arguments = y[:400], request, power
+        whole = value_tails(Pool.of(y), *arguments)
+        np.testing.assert_allclose(value_tails(merged, *arguments), whole, rtol=0.02)
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)

@@ -153,10 +153,10 @@ def test_large_maps_are_evaluated_in_small_blocks(case, n, digits):
     assert max(sizes) < 300_000
 
 
-def test_progress_shows_only_when_the_work_is_long(capsys, monkeypatch):
+def test_progress_shows_only_when_the_work_is_long(bars, monkeypatch):
     monkeypatch.setattr(_running, "PATIENCE", np.inf)
     GAMMAS[1](skewed(N), W, operation=np.minimum)
-    assert capsys.readouterr().err == ""
+    assert bars() == ""
     monkeypatch.setattr(_running, "PATIENCE", -1)
     GAMMAS[1](skewed(N), W, operation=np.minimum)
-    assert capsys.readouterr().err.endswith("100%\n")
+    assert "100%" in bars()

@@ -20,7 +20,7 @@ from esda_analytic import (
     raster_lisa,
 )
 from esda_analytic._nulls.exact.pool import MAX_MERGED
-from esda_analytic._nulls.exact.table import TAIL_TOLERANCE, TOLERANCE
+from esda_analytic._nulls.exact.solver import TAIL_TOLERANCE, TOLERANCE
 from esda_analytic._raster import cells
 
 xr = pytest.importorskip("xarray")

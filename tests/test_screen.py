@@ -18,7 +18,6 @@ from esda_analytic import (
     Geary_Analytic,
     InputWarning,
     Moran_Analytic,
-    _running,
     screen,
 )
 from esda_analytic._screen import columns, tables
@@ -302,10 +301,9 @@ def test_no_columns_give_no_rows(w):
 
 
 @pytest.mark.parametrize("progress", [True, False])
-def test_a_long_run_shows_progress_if_asked(monkeypatch, capsys, values, w, progress):
-    monkeypatch.setattr(_running, "PATIENCE", -1)
+def test_a_long_run_shows_progress_if_asked(bars, values, w, progress):
     screen(values, w, method="beta", progress=progress)
-    assert capsys.readouterr().err.endswith("100%\n") == progress
+    assert ("screen: 100%" in bars()) == progress
 
 
 @both_layouts

@@ -8,7 +8,7 @@ from libpysal.weights import lat2SW
 from pandas.testing import assert_frame_equal
 from scipy import sparse
 
-from esda_analytic import InputWarning, _running, screen
+from esda_analytic import InputWarning, screen
 
 da = pytest.importorskip("dask.array")
 
@@ -77,13 +77,10 @@ def test_an_error_names_the_column_in_the_whole_table():
 
 
 @pytest.mark.parametrize("progress", [True, False])
-def test_progress_counts_the_tasks(monkeypatch, capsys, progress):
-    monkeypatch.setattr(_running, "PATIENCE", -1)
+def test_progress_counts_the_tasks(bars, progress):
     lazy = da.from_array(counts(), (10, 3))
     screen(lazy, W, method="beta", nan_policy="omit", progress=progress)
-    shown = capsys.readouterr().err.split()
-    expected = ["25%", "50%", "75%", "100%"] * progress
-    assert [word for word in shown if word.endswith("%")] == expected
+    assert ("4/4" in bars()) == bool(bars()) == progress
 
 
 def test_unknown_chunk_sizes_are_refused():

@@ -9,7 +9,6 @@ import numpy as np
 from .._running import track
 from .._typing import Floats, Ints
 from . import exact
-from .links import Neighborhoods
 from .mantel import PairSums, TripleSums
 from .moments import binary_unit
 from .proximity import Proximity
@@ -145,14 +144,12 @@ class Custom(Proximity):
     def rows(self, links: Any, block: slice) -> tuple[Floats, Floats]:
         return links.block_total(self.excess, block), self.row_variance(block)
 
-    def exact_tails(
-        self, links: Neighborhoods, sites: Ints, near: Floats | None
-    ) -> Floats:
+    def exact_tails(self, request: exact.Request) -> Floats:
         def row(kind: int) -> tuple[Floats, Floats]:
             values, counts = self._grid(np.array([kind]))
             return values[0], counts[0]
 
-        return exact.row_tails(row, self._kind, links, sites, near)
+        return exact.row_tails(row, self._kind, request)
 
     @cached_property
     def _asymmetry(self) -> float:

@@ -30,6 +30,13 @@ class LocalTest:
         it does not depend on it. The default is 1.
     n_jobs : int
         The number of threads.
+    label : str or None
+        What the exact method's progress bar says; None for no bar.
+
+    Attributes
+    ----------
+    doubtful : ndarray
+        The sites whose exact p-value, once computed, may be too large.
     """
 
     def __init__(
@@ -38,11 +45,14 @@ class LocalTest:
         links: Any,
         direction: Floats | None = None,
         n_jobs: int = 1,
+        label: str | None = "Exact p-values",
     ) -> None:
         self.proximity = proximity
         self.links = links
         self.direction = direction
         self.n_jobs = n_jobs
+        self.label = label
+        self.doubtful = np.empty(0, dtype=np.intp)
         self.n = proximity.moments.n
         self._most = int(links.counts.max())
         self._theorem = LocalTheorem(self.n, np.arange(self._most + 1))
@@ -132,22 +142,19 @@ class LocalTest:
         return p
 
     def _exact(self, alternative: str) -> Floats:
-        deviation, _, fixed = self._all_rows
+        fixed = np.concatenate([self._rows(block)[2] for block in self.links.blocks])
         p = np.where(fixed, 1.0, np.nan)
         sites = np.flatnonzero(~fixed & (self.links.counts > 0))
         if not len(sites):
             return p
-        lower, upper = self.proximity.exact_tails(self.links, sites, None)
-        if alternative == "folded":
-            above = deviation[sites] > 0
-            near = np.where(above, upper, lower)
-            far = self.proximity.exact_tails(self.links, sites, near)
-            value = near + np.where(above, *far)
-        else:
-            if self.direction is not None and alternative in ("greater", "lesser"):
-                falls = self.direction[sites] < 0
-                lower, upper = np.where(falls, [upper, lower], [lower, upper])
-            value = tails.from_tails(lower, upper, alternative)
+        folded = alternative == "folded"
+        request = exact.Request(self.links, sites, folded, self.n_jobs, self.label)
+        lower, upper, doubtful = self.proximity.exact_tails(request)
+        self.doubtful = sites[doubtful > 0]
+        if self.direction is not None and alternative in ("greater", "lesser"):
+            falls = self.direction[sites] < 0
+            lower, upper = np.where(falls, [upper, lower], [lower, upper])
+        value = lower + upper if folded else tails.from_tails(lower, upper, alternative)
         p[sites] = value.clip(exact.FLOOR, 1.0)
         return p
 

@@ -63,14 +63,8 @@ class Proximity(ABC):
         """Return the skewness of each site's row."""
 
     @abstractmethod
-    def exact_tails(
-        self, links: Neighborhoods, sites: Ints, near: Floats | None
-    ) -> Floats:
-        """Return the permutation test's lower and upper tail, in two rows.
-
-        They are taken at each site's sum. Given `near`, the smaller tails found there,
-        they are taken at its reflection in the null mean instead.
-        """
+    def exact_tails(self, request: exact.Request) -> Floats:
+        """Return the permutation test's tails at the requested sites."""
 
     def sums(self, links: Any) -> Floats:
         """Return each site's sum over its neighbours."""
@@ -144,10 +138,8 @@ class Linear(_Polynomial):
         expected *= links.counts[block]
         return np.subtract(links.block_lag(self.z, block), expected, out=expected)
 
-    def exact_tails(
-        self, links: Neighborhoods, sites: Ints, near: Floats | None
-    ) -> Floats:
-        return exact.linear_tails(self.pool, self.values, links, sites, near)
+    def exact_tails(self, request: exact.Request) -> Floats:
+        return exact.value_tails(self.pool, self.values, request)
 
 
 class Squared(_Polynomial):
@@ -185,10 +177,8 @@ class Squared(_Polynomial):
         variance = ratio**2 * (rest.mu[4] - 1) - 4 * gap * (ratio * rest.mu[3] - gap)
         return ratio * deviation, ratio**2 * variance
 
-    def exact_tails(
-        self, links: Neighborhoods, sites: Ints, near: Floats | None
-    ) -> Floats:
-        return exact.distance_tails(self.pool, self.values, links, sites, near, 2)
+    def exact_tails(self, request: exact.Request) -> Floats:
+        return exact.value_tails(self.pool, self.values, request, power=2)
 
 
 class Absolute(Proximity):
@@ -236,10 +226,8 @@ class Absolute(Proximity):
     def _dominant_row(self, rest: Moments, z: Floats) -> tuple[float, float]:
         return super()._dominant_row(rest, -np.sign(self._dominant_gap(rest)) * z)
 
-    def exact_tails(
-        self, links: Neighborhoods, sites: Ints, near: Floats | None
-    ) -> Floats:
-        return exact.distance_tails(self.pool, self.values, links, sites, near, 1)
+    def exact_tails(self, request: exact.Request) -> Floats:
+        return exact.value_tails(self.pool, self.values, request, power=1)
 
     symmetric = True
 

@@ -15,6 +15,7 @@ from .._nulls.moments import summarize
 from .._nulls.proximity import Linear, Squared
 from .._report import labels
 from .._results.base import quietly
+from .._results.local import warn_if_doubtful
 from .._typing import Floats, Ints
 from .stencil import Stencil, Window
 from .summary import Sample, Summary, merge, ranks
@@ -102,13 +103,17 @@ class Plan(NamedTuple):
         self, cells: Any, spans: tuple[Span, Span], whole: Summary, out: Any
     ) -> None:
         """Write each field of `FINDING` for a chunk's own cells to ``out[field]``."""
+        doubtful = 0
         for tile in self._tiles(cells, spans):
-            found = self._test_tile(tile.values, whole)
+            *found, in_doubt = self._test_tile(tile.values, whole)
+            doubtful += int(in_doubt.sum())
             for name, values in zip(FINDING.names or (), found, strict=True):
                 out[name][tile.place] = values
+        warn_if_doubtful(doubtful)
 
     def _test_tile(self, grid: Floats, whole: Summary) -> list[Any]:
-        missing = np.isnan(grid)
+        """Return the fields of `FINDING`, and where the p-value is in doubt."""
+        missing, doubt = np.isnan(grid), np.zeros(grid.size, dtype=bool)
         stencil = Stencil(~missing, self.window)
         scheme, moments = SCHEMES[self.statistic], whole.moments
         if moments.constant or stencil.core(missing).all():
@@ -119,20 +124,19 @@ class Plan(NamedTuple):
             grid[missing] = whole.high if whole.low == moments.dominant else whole.low
             test = self._local_test(grid.ravel(), stencil, whole)
             p = test.p_value(self.options.method, self.options.alternative)
-            z_sim = test.z_score
+            z_sim, doubt[test.doubtful] = test.z_score, True
             statistic, kinds = self._describe(test, z_sim, whole)
             statistic[missing.ravel()] = np.nan
         islands = stencil.valid.ravel() & (stencil.counts == 0)
         cluster = scheme.codes(kinds, p, self.crit_value, islands)
-        return [stencil.core(field) for field in (statistic, z_sim, p, cluster)]
+        return [stencil.core(field) for field in (statistic, z_sim, p, cluster, doubt)]
 
     def _local_test(
         self, values: Floats, stencil: Stencil, whole: Summary
     ) -> LocalTest:
         proximity = self._proximity(values, whole.moments, whole.pool)
-        if self.statistic == "moran":
-            return LocalTest(proximity, stencil, whole.moments.side(proximity.z))
-        return LocalTest(proximity, stencil)
+        side = whole.moments.side(proximity.z) if self.statistic == "moran" else None
+        return LocalTest(proximity, stencil, side, label=None)
 
     def _describe(
         self, test: LocalTest, z_sim: Floats, whole: Summary

@@ -66,7 +66,8 @@ island_weight : float
     "local_options": f"""\
 method : {{None, "beta", "exact", "khintchine", "empirical"}}
     "beta" is the paper's Theorem 1, and "exact" the permutation test's own answer.
-    None is "beta", with an `AccuracyWarning` where that would mislead.
+    None is "beta", with an `AccuracyWarning` where that would mislead. "exact" warns
+    if it had to leave some p-values too large.
 {_REST}""",
     "global_options": f"""\
 method : {{None, "beta", "moments", "empirical"}}

@@ -34,6 +34,7 @@ class LocalResult(Result):
         options = self._options
         constant = warn_if_constant(self._variables())
         self.p_sim = self._p_value(options.method, options.alternative)
+        warn_if_doubtful(len(self._test.doubtful))
         if options.check and not constant:
             warn_if_skewed(self._test.typical_skewness())
 
@@ -116,5 +117,16 @@ def warn_if_skewed(skewness: float) -> None:
             f"The null distributions are skewed (median skewness {skewness:.2f}), so "
             "the default beta p-values mislead on these data. Pass method='exact', or "
             "method='beta' to keep them without this warning.",
+            AccuracyWarning,
+        )
+
+
+def warn_if_doubtful(count: int) -> None:
+    """Warn if the exact method left some sites outside its tolerance."""
+    if count:
+        warn(
+            f"At {count:,} site{'s' * (count > 1)}, too many sums lie too close to the "
+            "observed one to tell apart, so they count as ties and the exact p-value "
+            "may be too large. Rounding the values to three digits or so avoids this.",
             AccuracyWarning,
         )

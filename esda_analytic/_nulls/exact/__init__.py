@@ -1,15 +1,17 @@
 """The conditional permutation test's own tails, without random numbers.
 
 A site's statistic is the sum of m draws, without replacement, from its row of
-proximities. Rounded to a lattice, that sum has a law which the FFT gives whole
-(`subsets`). Reading a tail from it also yields an estimate of what the rounding cost
-(`table`), and a site whose estimate is too large goes to a finer `lattice`. `row` picks
-between that, `counting` and splitting off `outliers`. `sites` and `levels` share the
-laws between as many sites as they can.
+proximities (`pool`, `units`, `rows`, `draws`). Only terms within a window can matter
+(`windows`). Rounded to a lattice, their sum has a law that the FFT gives whole
+(`subsets`, `laws`), and the mass near the threshold says how wrong a tail read from it
+can be (`reading`). `solver` refines the lattice where that is too much, and solves a
+spike's draws on a scale of their own (`spikes`). `sites` feeds it a map in blocks, but
+counts the draws where they are few (`listing`, `tallies`), and on a large map reads
+most sites between others (`brackets`).
 """
 
 from .pool import Pool
-from .sites import distance_tails, linear_tails, row_tails
-from .table import FLOOR
+from .sites import Request, row_tails, value_tails
+from .solver import FLOOR
 
-__all__ = ["FLOOR", "Pool", "distance_tails", "linear_tails", "row_tails"]
+__all__ = ["FLOOR", "Pool", "Request", "row_tails", "value_tails"]

@@ -1,184 +1,115 @@
 """The histogram from which a site's neighbours are drawn."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from ..._typing import Floats, Ints, Number
 
-#: The most distinct values that a merged pool keeps apart.
+#: The most distinct values that a merged pool keeps apart, so that it stays a few MB.
 MAX_MERGED = 1 << 18
 
-#: A value with this share of the pool is common enough to deserve a lattice point.
-COMMON = 0.05
+#: Towards the ends of a thinned pool, each run of values is this much shorter than the
+#: last. The thousand most extreme values, which decide far tails, then stay whole.
+_TAPER = 1.001
+
+#: The most items for which ranks are looked up in a table, and not by bisection.
+_MAX_TABULATED = 1 << 22
+
+Side = Literal["left", "right"]
 
 
 class Pool:
-    """Values in rising order, and how often each occurs."""
+    """Distinct values in rising order, and how often each occurs.
+
+    Attributes
+    ----------
+    below : ndarray
+        The number of items before each value, and last of all their total, `n`.
+    """
 
     def __init__(self, values: Floats, counts: Ints) -> None:
         self.values = values
-        self.counts = counts
-        self.below = np.concatenate([[0], np.cumsum(counts)])
+        self.below = np.zeros(len(values) + 1, dtype=np.int64)
+        np.cumsum(counts, out=self.below[1:])
         self.n = int(self.below[-1])
 
     @classmethod
     def of(cls, values: Floats, counts: Ints | None = None) -> "Pool":
         """Count finite values, each of which may stand for several."""
         if counts is None:
-            values = np.sort(values)
+            values, counts = np.sort(values), np.broadcast_to(1, len(values))
         else:
             order = np.flatnonzero(counts)
             order = order[np.argsort(values[order], kind="stable")]
             values, counts = values[order], counts[order]
-        new = np.ones(len(values), dtype=bool)
-        new[1:] = values[1:] != values[:-1]
+        new = np.append(True, values[1:] != values[:-1])
         if new.all():
-            return cls(values, np.ones(len(values), int) if counts is None else counts)
-        starts = np.flatnonzero(new)
-        if counts is None:
-            return cls(values[starts], np.diff(starts, append=len(values)))
-        return cls(values[starts], np.add.reduceat(counts, starts))
+            return cls(values, counts)
+        return cls(values[new], np.add.reduceat(counts, np.flatnonzero(new)))
 
     @classmethod
     def merge(cls, pools: Sequence["Pool"]) -> "Pool":
         """Join the pools of parts of a map, thinning them if there are many values."""
         values = np.concatenate([pool.values for pool in pools])
         joined = cls.of(values, np.concatenate([pool.counts for pool in pools]))
-        if len(joined.values) <= MAX_MERGED:
-            return joined
-        return joined._thinned(joined._cuts(MAX_MERGED // 4, 1.001))
+        return joined if len(joined.values) <= MAX_MERGED else joined._thinned()
 
     def __reduce__(self) -> tuple[type, tuple[Floats, Ints]]:
         return Pool, (self.values, self.counts)
 
-    def _at_rank(self, rank: Number) -> Number:
-        return np.searchsorted(self.below, rank, "right") - 1
-
-    def _cuts(self, even: int, ratio: float) -> Ints:
-        """Choose runs of equal count, and ever shorter ones towards both ends."""
-        size = len(self.values)
-        marks = self._at_rank(np.arange(even) * (self.n / even))
-        common = marks[self.counts[marks] * even > self.n]
-        steps = _widening(size, ratio)
-        return np.concatenate([marks, common + 1, steps, size - steps])
-
-    @cached_property
-    def _coarse_cuts(self) -> Ints:
-        return np.unique(self._cuts(1024, 1.02))
-
-    def _thinned(self, cuts: Ints) -> "Pool":
-        """Replace each run of values between two cuts by its mean."""
-        cuts = np.sort(cuts.clip(0, len(self.values)))
-        cuts = cuts[np.append(True, cuts[1:] > cuts[:-1])]
-        counts = np.diff(self.below[cuts])
-        first, last = self.values[cuts[:-1]], self.values[cuts[1:] - 1]
-        means = np.diff(self.running(1)[cuts]) / counts
-        return Pool(means.clip(first, last), counts)
-
-    def around(self, own: float, others: Floats) -> "Pool":
-        """Thin a large pool, but not at its ends, near `own` or at the `others`."""
-        size = len(self.values)
-        if size <= 4096 or others.size > size // 8:
-            return self
-        at, steps = np.searchsorted(self.values, own), _widening(size, 1.02)
-        kept = np.searchsorted(self.values, others.ravel())
-        cuts = [self._coarse_cuts, at - steps, at + steps, kept, kept + 1]
-        return self._thinned(np.concatenate(cuts))
-
-    def running(self, power: int) -> Floats:
-        """Return sums whose differences total ``value**power`` over a run of values.
-
-        They grow outwards from zero, so a huge value spoils no run that lacks it.
-        """
-        name = f"_running_{power}"
-        if name not in vars(self):
-            terms = self.values**power * self.counts
-            zero = np.searchsorted(self.values, 0.0)
-            left = -np.cumsum(terms[:zero][::-1])[::-1]
-            vars(self)[name] = np.concatenate([left, [0.0], np.cumsum(terms[zero:])])
-        return vars(self)[name]
+    def _thinned(self) -> "Pool":
+        """Replace runs of values by their medians, but leave piles and both ends."""
+        size, runs = len(self.values), MAX_MERGED // 4
+        marks = self.index(np.arange(runs) * self.n // runs)
+        piles = marks[self.counts[marks] * runs > self.n]
+        ends = (_TAPER ** np.arange(np.log(size) / np.log(_TAPER))).astype(np.int64)
+        cuts = np.unique(np.concatenate([marks, piles + 1, ends, size - ends, [size]]))
+        ranks = self.below[cuts]
+        middles = self.index((ranks[:-1] + ranks[1:]) // 2)
+        return Pool(self.values[middles], np.diff(ranks))
 
     @property
-    def total(self) -> float:
-        """The sum of all values."""
-        return self.running(1)[-1] - self.running(1)[0]
-
-    def count(self, values: Number) -> Number:
-        """Return how often each of `values` occurs."""
-        left, right = (
-            np.searchsorted(self.values, values, s) for s in ("left", "right")
-        )
-        return self.below[right] - self.below[left]
-
-    def without(self, value: float, copies: int = 1) -> "Pool":
-        """Take out copies of `value`, or of the nearest value in a thinned pool."""
-        counts = self.counts.copy()
-        counts[np.argmin(np.abs(self.values - value))] -= copies
-        kept = counts > 0
-        return Pool(self.values[kept], counts[kept])
+    def counts(self) -> Ints:
+        """How often each value occurs."""
+        return np.diff(self.below)
 
     @cached_property
-    def common(self) -> float | None:
-        """The most frequent value, if it is common and repeats."""
-        at = np.argmax(self.counts)
-        return self.values[at] if self.counts[at] > max(COMMON * self.n, 1) else None
+    def _indexes(self) -> Ints:
+        return np.repeat(np.arange(len(self.values), dtype=np.int32), self.counts)
 
-    @cached_property
-    def center(self) -> Number:
-        """The common value, or else the median."""
-        if self.common is None:
-            return self.values[self._at_rank(self.n // 2)]
-        return self.common
+    def index(self, rank: Ints) -> Ints:
+        """Return the position in `values` of the item of each rank, counted from 0."""
+        if self.n == len(self.values):
+            return np.minimum(rank, self.n - 1)
+        if self.n <= _MAX_TABULATED:
+            return self._indexes.take(rank, mode="clip")
+        return np.searchsorted(self.below[1:-1], rank, "right")
 
-    def _distances(self, few: int) -> tuple[Number, Number]:
-        """Measure from the centre to the value `few` from each end, or half way."""
-        at = np.searchsorted(self.values, self.center)
-        low = self._at_rank(min(few, self.below[at] // 2))
-        high = self._at_rank(self.n - 1 - min(few, (self.n - self.below[at + 1]) // 2))
-        return self.center - self.values[low], self.values[high] - self.center
+    def quantile(self, low: Ints, high: Ints, share: Number) -> Ints:
+        """Return the position of a quantile of ``values[low:high]``."""
+        first, size = self.below[low], self.below[high] - self.below[low]
+        return self.index(first + ((size - 1) * share + 0.5).astype(np.int64))
 
-    def spread(self, m: int) -> float:
-        """Return how far from the centre the farthest of `m` draws tends to lie."""
-        return max(self._distances(self.n // (4 * m)))
-
-    def deviation(self, m: int) -> float:
-        """Return the standard deviation of the values within `spread` of the centre."""
-        reach = self.spread(m)
-        ends = np.searchsorted(self.values, [self.center - reach, self.center + reach])
-        sums = self.below, self.running(1), self.running(2)
-        count, total, squares = (np.diff(running[ends])[0] for running in sums)
-        return max(squares / max(count, 1) - (total / max(count, 1)) ** 2, 0.0) ** 0.5
-
-    @cached_property
-    def typical(self) -> float:
-        """A distance from the centre that outliers on one side do not inflate."""
-        return min((d for d in self._distances(self.n) if d > 0), default=0.0)
-
-    def chance(self, draws: Floats, own: Floats | None) -> Floats:
-        """Return the chance of drawing just the values in each column, in any order.
-
-        One copy of the column's entry in `own` is left out of the pool.
-        """
-        draws = np.sort(draws, axis=0)
-        turn = np.arange(len(draws))[:, None]
-        new = np.ones(draws.shape, dtype=bool)
-        new[1:] = draws[1:] != draws[:-1]
-        repeats = turn - np.maximum.accumulate(turn * new, axis=0)
-        left, n = self.count(draws) - repeats, self.n
-        if own is not None:
-            left, n = left - (draws == own), n - 1
-        factors = np.maximum(left, 1) / (repeats + 1) * ((turn + 1) / (n - turn))
-        return np.exp(np.log(factors).sum(axis=0))
+    def find(self, y: Floats, low: Ints, high: Ints, side: Side = "left") -> Ints:
+        """Return where each of `y` falls among ``values[low:high]``."""
+        return np.searchsorted(self.values, y, side).clip(low, high)
 
 
-@cache
-def _widening_to(power: int, ratio: float) -> Ints:
-    count = int(power * np.log(2) / np.log(ratio)) + 2
-    return np.unique(np.append(ratio ** np.arange(count), 0).astype(np.int64))
+class Stack(Pool):
+    """Several pools end to end, so that one pass can serve them all."""
 
+    def __init__(self, pools: Sequence[Pool]) -> None:
+        counts = np.concatenate([pool.counts for pool in pools])
+        super().__init__(np.concatenate([pool.values for pool in pools]), counts)
+        sizes = [len(pool.values) for pool in pools]
+        self.starts = np.cumsum([0, *sizes])
+        # NumPy orders complex numbers by their real part first.
+        self._keys = np.repeat(np.arange(len(pools)), sizes) + 1j * self.values
 
-def _widening(size: int, ratio: float) -> Ints:
-    """Return 0, 1, 2 and so on, with gaps that widen by `ratio`, to beyond `size`."""
-    return _widening_to(size.bit_length(), ratio)
+    def find(self, y: Floats, low: Ints, high: Ints, side: Side = "left") -> Ints:
+        keys = np.empty(y.shape, dtype=complex)
+        keys.real, keys.imag = self._keys.real[low], y
+        return np.searchsorted(self._keys, keys, side).clip(low, high)

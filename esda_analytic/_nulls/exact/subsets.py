@@ -1,175 +1,224 @@
-"""The law of the sum of m integers, drawn without replacement.
+"""The Fourier transform of the sum of k integers, drawn without replacement.
 
-A pool is a row of `counts`, one for each of the integers 0, 1, 2 and so on. All rows
-hold the same number n of items. The transform of the sum is the m-th elementary
-symmetric polynomial of the items' transforms, over ``C(n, m)``.
+With z the transform of one of the n items, it is the k-th elementary symmetric
+polynomial of all z, over ``C(n, k)``: the coefficient of ``u**k`` in
+
+    prod(1 + u z) = exp(n * (u phi_1 - u**2 phi_2 / 2 + u**3 phi_3 / 3 - ...))
+
+where phi_r, the mean of ``z**r``, is the histogram's FFT at r times the frequency. An
+item that is missing from the histogram has z = 0, which discards draws that hold it.
 """
 
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
-from scipy import fft
+from scipy import fft, special, stats
 
-from ..._typing import Floats, Ints
+from ..._typing import Floats, Ints, Number
+from .draws import Runs, groups
 
-#: Terms smaller than this are dropped.
-NEGLIGIBLE = 1e-14
+_EPSILON = float(np.finfo(float).eps)
 
-#: Minus the logarithm of a probability that float64 cannot tell from zero.
-_NEVER = 37.0
+#: Complex numbers in one array of the inner loops, which then stay in cache.
+_IN_CACHE = 1 << 13
 
-_IN_CACHE = 1 << 12
+#: Counts up to this take the same path; larger ones are grouped by powers of two.
+_SMALL = 16
 
-
-def by_recursion(n: int, m: int) -> bool:
-    """Tell whether Newton's identities suit; their error grows as ``exp(m**2 / n)``."""
-    return m <= 32 and m * m <= 8 * n
-
-
-def can_leave_one_out(n: int, m: int) -> bool:
-    """Tell whether the series that takes one item out of the pool is short."""
-    return 3 * m <= n or (2 * m <= n and by_recursion(n, m))
+#: A contour stays inside the unit circle, where the logarithm's series converges, by
+#: this over the root of k. That magnifies rounding error little up to half the items.
+#: Beyond half it hugs the circle, and the error grows no faster than such draws thin.
+_INSET = (3.0, 0.5)
 
 
-def series_depth(n: int, m: int) -> int:
-    """Return the last r for which ``C(n, m - r) / C(n, m)`` is not negligible."""
-    depth, weight = 0, m / (n - m + 1)
-    while weight > 3 * NEGLIGIBLE:
-        depth += 1
-        weight *= (m - depth) / (n - m + depth + 1)
-    return depth
+class Job(NamedTuple):
+    """Sums of `k` draws from a `row` of `histograms`, which hold `n` items each.
 
-
-def sum_range(
-    counts: Ints, fewest: int, most: int, negligible: float
-) -> tuple[Ints, Ints]:
-    """Return for each pool the range of sums of `fewest` to `most` items.
-
-    Sums outside it are impossible, or have a `negligible` probability by Chernoff's
-    bound, which Hoeffding showed to hold without replacement too.
+    Sums are taken modulo the length of a histogram.
     """
-    below = np.cumsum(counts, axis=1)
-    n, below = below[0, -1], below[:, :-1]
-    low = np.maximum(fewest - below, 0).sum(axis=1)
-    high = np.minimum(n - below, most).sum(axis=1)
-    if most <= 12 and negligible <= NEGLIGIBLE:
-        return low, high
-    width = -(-counts.shape[1] // 512)
-    starts = np.arange(0, counts.shape[1], width)
-    shares = np.add.reduceat(counts, starts, axis=1) / n
-    top = counts.shape[1] + width
-    rates = 2.0 ** np.arange(-4, 9.5, 0.5) / top
-    rising = np.log(shares @ np.exp(np.outer(starts + (width - 1), rates)))
-    falling = np.log(shares @ np.exp(np.outer(starts, -rates)))
-    never = -np.log(negligible)
-    high = np.minimum(high, ((never + most * rising) / rates).min(axis=1) + 1)
-    low = np.maximum(low, -((never + fewest * falling) / rates).min(axis=1))
-    return low.astype(np.int64), high.astype(np.int64)
+
+    histograms: Floats
+    n: Ints
+    row: Ints
+    k: Ints
 
 
-def sum_laws(counts: Ints, m: int, size: int, depth: int, negligible: float) -> Floats:
-    """Return the laws of the sum modulo `size`, which is at least a row's length.
+def transforms(jobs: Sequence[Job], precision: float) -> list[Floats]:
+    """Return the real FFT of each law of each job, but 0 where below `precision`."""
+    sizes, heights = np.array([job.histograms.shape[::-1] for job in jobs]).T
+    tables = Runs(heights)
+    n, k = np.concatenate([j.n for j in jobs]), np.concatenate([j.k for j in jobs])
+    row = np.concatenate([j.row + s for j, s in zip(jobs, tables.starts, strict=True)])
+    spectra = [fft.rfft(job.histograms) for job in jobs]
+    flat, size = np.concatenate([s.ravel() for s in spectra]), tables.spread(sizes)
+    rows, laws = Runs(size // 2 + 1), Runs(size[row] // 2 + 1)
 
-    The result is indexed by r, pool and sum. Entry r is the law for ``m - r`` draws
-    times ``C(n, m - r) / C(n, m)``, for r from 0 to `depth`.
-    """
-    n = int(counts[0].sum())
-    if 2 * m > n:
-        # The items left behind are the fewer, and their sum fixes that of the rest.
-        totals = counts @ np.arange(counts.shape[1])
-        rest = (totals[:, None] - np.arange(size)) % size
-        return np.take_along_axis(
-            sum_laws(counts, n - m, size, 0, negligible), rest[None], axis=2
+    # A transform is at most about (|phi|**2 + k / n * (1 - |phi|**2)) ** (k / 2).
+    share = k / n[row]
+    least = (
+        precision ** (2 / np.maximum(k, 1)) - share * (flat[rows.starts].real / n)[row]
+    )
+    bar, most = np.full(len(n), np.inf), np.zeros(len(n), dtype=np.int64)
+    np.minimum.at(bar, row, np.where(k > 0, least / np.maximum(1 - share, _EPSILON), 2))
+    np.maximum.at(most, row, k)
+    bars = np.split(
+        np.sqrt(np.maximum(bar, 0))[:, None] * n[:, None], tables.starts[1:]
+    )
+    needed = np.concatenate(
+        [(abs(s) >= b).ravel() for s, b in zip(spectra, bars, strict=True)]
+    )
+    needed[rows.starts] = True
+    kept, counts = (
+        np.flatnonzero(needed),
+        Runs(rows.reduce(needed.view(np.uint8), dtype=np.intp)),
+    )
+
+    result = np.zeros(laws.sizes.sum(), dtype=complex)
+    result[laws.entries(np.flatnonzero(k == 0))] = 1.0
+    growth = special.betaln(n - most + 1, most + 1) - special.betaln(n, most + 1)
+    stable = growth + np.log(_EPSILON / 2) <= np.log(precision)
+    route = np.where(stable, 1, -1) * np.frexp(np.maximum(most, _SMALL) - 1)[1]
+    drawn = np.flatnonzero(k > 0)
+    drawn = drawn[np.argsort(row[drawn], kind="stable")]
+    for same in (drawn[at] for at in groups(route[row[drawn]])):
+        used, which = np.unique(row[same], return_inverse=True)
+        mine = Runs(counts.sizes[used])
+        places, ends = (
+            kept[counts.entries(used)],
+            np.append(mine.starts, mine.sizes.sum()),
         )
-    item = fft.rfft(counts / n, size)
-    item = np.concatenate([item, item[:, (size - 1) // 2 : 0 : -1].conj()], axis=1)
-    if by_recursion(n, m):
-        return fft.irfft(_newton(item, n, m, depth, negligible), size)
-    spectra = [_contour(a, c, m, depth) for a, c in zip(item, counts, strict=True)]
-    return fft.irfft(np.stack(spectra, axis=1), size)
+        owner = mine.spread(np.arange(len(used)))
+        by = _by_series if stable[used[0]] else _by_contour
+        for start, stop in pairwise([*range(0, ends[-1], _IN_CACHE), ends[-1]]):
+            some = slice(*np.searchsorted(which, [owner[start], owner[stop - 1] + 1]))
+            low, high = ends[[which[some], which[some] + 1]].clip(start, stop) - start
+            each, at, source = Runs(high - low), same[some], used[owner[start:stop]]
+            alone = len(at) == owner[stop - 1] - owner[start] + 1
+            pick = slice(None) if alone else each.spread(low) + each.turns()
+            powers = _Powers(
+                flat, rows.starts[source], places[start:stop], size[source], n[source]
+            )
+            found = by(powers, pick, each, n[row[at]], k[at], precision)
+            result[each.spread(laws.starts[at]) + powers.frequency[pick]] = found
+    cuts = laws.starts[np.cumsum([len(job.k) for job in jobs[:-1]], dtype=np.intp)]
+    return [
+        a.reshape(len(j.k), -1)
+        for a, j in zip(np.split(result, cuts), jobs, strict=True)
+    ]
 
 
-def _newton(item: Floats, n: int, m: int, depth: int, negligible: float) -> Floats:
-    """Build the transform for each number of draws from those for fewer."""
-    ratios = [_term_ratios(n, k, negligible) for k in range(1, m + 1)]
-    pools, size = item.shape
-    result = np.empty((depth + 1, pools, size // 2 + 1), dtype=complex)
-    width = max(_IN_CACHE // pools, 64)
-    for start in range(0, result.shape[2], width):
-        part = np.arange(start, min(start + width, result.shape[2]))
-        longest = max(map(len, ratios), default=1)
-        powers = [
-            item.take(part * r, axis=1, mode="wrap") for r in range(1, longest + 1)
-        ]
-        spectra, term = [np.ones_like(powers[0])], np.empty_like(powers[0])
-        for steps in ratios:
-            # Horner's scheme, from the smallest term up, saves a pass for each term.
-            total = spectra[-len(steps)] * powers[len(steps) - 1]
-            for r in range(len(steps) - 1, -1, -1):
-                total *= steps[r]
-                if r:
-                    total += np.multiply(spectra[-r], powers[r - 1], out=term)
-            spectra.append(total)
-        weight = 1.0
-        for r in range(depth + 1):
-            np.multiply(spectra[m - r], weight, out=result[r, :, start : start + width])
-            weight *= (m - r) / (n - m + r + 1)
-    return result
+class _Powers:
+    """Looks up ``n * phi_r`` at some `places` of spectra that lie end to end."""
+
+    def __init__(self, flat: Floats, starts: Ints, places: Ints, size: Ints, n: Ints):
+        self.flat, self.starts, self.size, self.n = flat, starts, size, n
+        self.frequency = places - starts
+        self.turn = self.frequency / size
+        self.highest = self.turn.max()
+
+    def __call__(self, r: int) -> Floats:
+        at = r * self.frequency
+        if 2 * r * self.highest <= 1:
+            return self.flat.take(at + self.starts)
+        at -= (r * self.turn + 0.5).astype(np.intp) * self.size
+        found = self.flat.take(np.abs(at) + self.starts)
+        found.imag *= np.sign(at)
+        return found
 
 
-def _term_ratios(n: int, k: int, negligible: float) -> list[float]:
-    """Return the first coefficient of Newton's k-th identity, and later ratios."""
-    ratios = [n / (n - k + 1)]
-    weight = ratios[0]
-    for r in range(1, k):
-        ratio = -(k - r) / (n - k + r + 1)
-        weight *= ratio
-        if abs(weight) < negligible:
+@lru_cache(maxsize=4096)
+def _series_lengths(n: int, k: int, precision: float) -> list[int]:
+    """For each power of u that matters, return the last phi_r that it needs."""
+    sizes, lengths = [1.0, 0.0], [0, 0]
+    weight = np.exp(-np.log1p(-np.arange(k) / n).sum()) * (1 - 1 / k)
+    for j in range(2, k + 1):
+        r = np.arange(2, j + 1)
+        terms = n * (k / n) ** r * sizes[j - 2 :: -1] / j
+        sizes.append(terms.sum())
+        lengths.append(int(r[terms * weight > precision / 4].max(initial=0)))
+        weight *= 1 - j / k
+        if not any(lengths[-2:]):
             break
-        ratios.append(ratio)
-    return ratios
+    return lengths[: max((j for j, r in enumerate(lengths) if r), default=0) + 1]
 
 
-def _contour(item: Floats, counts: Ints, m: int, depth: int) -> Floats:
-    """Find the transform by Cauchy's integral, which is stable for any m.
+def _by_series(
+    powers: _Powers, pick: Ints | slice, each: Runs, n: Ints, k: Ints, precision: float
+) -> Floats:
+    """Expand all but ``exp(n u phi_1)`` in powers of u, which does not involve k.
 
-    Take each item with probability m / n, and condition on taking m. The joint
-    transform of the sum and the number taken is a product over the items. Its modulus
-    is at most ``exp(-variance * (1 - Re(turn * item)))``, so few frequencies matter,
-    and for each of them only the turns near one angle.
+    The terms cancel, so the rounding error grows as ``exp(k**2 / n)``.
     """
-    size, n = len(item), int(counts.sum())
-    share, odds = m / n, m / (n - m)
-    variance = m * (1 - share)
-    half = item[: size // 2 + 1]
-    needed = np.flatnonzero(variance * (1 - np.abs(half)) < _NEVER)
-    nodes = min(int(9 * np.sqrt(variance)) + 20, n + 1)
+    most = int(k.max())
+    lengths = _series_lengths(max(int(most / (k / n).max()), most), most, precision)
+    unit = most / powers.n if n.min() < n.max() else most / float(n[0])
+    logs, weight = {}, unit
+    for r in range(2, max(lengths) + 1):
+        weight = weight * -unit
+        logs[r] = powers(r)
+        logs[r] *= weight
+    first = (powers(1) * (unit / most))[pick]
+    fewest, alike = int(k.min()), k.min() == most and n.min() == n.max()
+
+    def spread(values: Floats) -> Number:
+        return values[0] if alike else each.spread(values)
+
+    # The factor n**k / k! / C(n, k), as a sum of logarithms that keeps its digits.
+    turns = np.arange(most)
+    shares = np.where(turns < k[:, None], turns, 0) / n[:, None]
+    falling = np.maximum(k + 1 - np.arange(len(lengths))[:, None], 0) / most
+    falling[0] = np.exp(-np.log1p(-shares).sum(axis=1))
+    falling = np.cumprod(falling, axis=0)
+    total, term = np.empty_like(first), np.empty(len(powers.n), complex)
+    series: dict[int, Number] = {0: 1.0}
+    total[:] = spread(falling[0])
+    for j, length in enumerate(lengths[1:], start=1):
+        total *= first if j <= fewest else np.where(spread(k >= j), first, 1.0)
+        if orders := [r for r in range(2, length + 1) if j - r in series]:
+            series[j] = current = logs[orders[0]] * series[j - orders[0]]
+            for r in orders[1:]:
+                current += np.multiply(logs[r], series[j - r], out=term)
+            current *= 1 / j
+            total += current[pick] * spread(falling[j])
+    left = np.maximum(k - len(lengths) + 1, 0)
+    for bit in range(int(left.max()).bit_length()):
+        first = first * first if bit else first
+        if (odd := left >> bit & 1 == 1).any():
+            total *= first if odd.all() else np.where(spread(odd), first, 1.0)
+    return total
+
+
+def _by_contour(
+    powers: _Powers, pick: Ints | slice, each: Runs, n: Ints, k: Ints, precision: float
+) -> Floats:
+    """Take the coefficient by Cauchy's integral, which is stable for any k.
+
+    On a circle of u, the product's modulus is at most ``exp(-variance * (1 - Re(turn *
+    phi_1)))`` of its peak, so only the turns near one angle count.
+    """
+    inset = np.where(2 * k <= n + 2, *_INSET) / np.sqrt(k)
+    radius = np.minimum(k / np.maximum(n - k, 1), np.exp(-inset))
+    share = radius / (1 + radius)
+    variance, chance = n * share * (1 - share), stats.binom.pmf(k, n, share)
+    # Errors are magnified by how seldom the circle's binomial law gives k.
+    seldom = (chance * np.sqrt(2 * np.pi * variance)).min().clip(_EPSILON, 1)
+    never = -np.log(precision * seldom)
+    nodes = np.abs(k - n * share) + np.sqrt(2 * never * variance) + never / 3
+    nodes = int(np.minimum(nodes, n).max()) + 1
     angles = 2 * np.pi / nodes * (np.arange(nodes) - nodes // 2)
-    if variance > _NEVER:
-        angles = angles[variance * (1 - np.cos(angles)) < _NEVER]
-    present = np.flatnonzero(counts)
-    length = (_NEVER + np.log(n)) / max(-np.log(odds), 1e-9)
-    by_series = length < 8 * len(present) + 50
-    r = np.arange(1, int(length) + 2 if by_series else 1)
-    logarithm = -n * (-odds) ** r / r
-    turns = np.exp(1j * np.outer(r, angles))
-    fewer = np.arange(depth + 1)
-    extract = np.exp(-1j * np.outer(angles, m - fewer)) * odds**fewer
-
-    spectra = np.zeros((depth + 1, len(half)), dtype=complex)
-    cost = len(r) + len(angles) * (1 if by_series else len(present))
-    for part in np.array_split(needed, -(-len(needed) * cost // (1 << 18))):
-        peak = -np.angle(half[part])[:, None]
-        if by_series:
-            terms = item[np.outer(part, r) % size] * _powers(np.exp(1j * peak), len(r))
-            joint = np.exp((terms * logarithm) @ turns - logarithm.sum())
-        else:
-            phase = peak - 2 * np.pi / size * (np.outer(part, present) % size)
-            factors = (share * np.exp(1j * phase))[:, None] * np.exp(1j * angles)[
-                :, None
-            ]
-            joint = ((factors + (1 - share)) ** counts[present]).prod(axis=2)
-        spectra[:, part] = (joint @ extract * np.exp(-1j * peak * (m - fewer))).T
-    return spectra / spectra[0, 0].real
-
-
-def _powers(column: Floats, count: int) -> Floats:
-    return np.cumprod(np.broadcast_to(column, (len(column), count)), axis=1)
+    angles = angles[variance.min() * (1 - np.cos(angles)) < never]
+    peak = np.exp(-1j * np.angle(powers(1)))[pick]
+    turn, u = np.full(len(peak), -1.0 + 0j), -each.spread(radius) * peak
+    logs = np.zeros((len(angles), len(peak)), dtype=complex)
+    orders = np.arange(1, int(((never + np.log(n)) / -np.log(radius)).max()) + 2)
+    for some in np.array_split(orders, -(-len(orders) // 32)):
+        terms = [
+            np.multiply(turn, u, out=turn) * powers(r)[pick] for r in some.tolist()
+        ]
+        logs += (np.exp(1j * np.outer(angles, some)) / some) @ np.array(terms)
+    logs -= each.spread(n * np.log1p(radius)) + 1j * np.outer(angles, each.spread(k))
+    scale = np.maximum(nodes * chance, _EPSILON)
+    return np.exp(logs).sum(axis=0) * peak.conj() ** each.spread(k) / each.spread(scale)

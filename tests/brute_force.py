@@ -1,0 +1,110 @@
+"""The conditional permutation test by enumeration, counting and simulation."""
+
+from itertools import combinations
+
+import libpysal
+import numpy as np
+from scipy import sparse
+
+import esda_analytic as ea
+
+PROXIMITIES = {
+    "sum": lambda _, other: other,
+    "s": lambda own, other: (own - other) ** 2,
+    "a": lambda own, other: abs(own - other),
+    "min": np.minimum,
+}
+
+
+def exact(kind, y, w, alternative):
+    options = {"method": "exact", "alternative": alternative}
+    if kind == "sum":
+        return ea.G_Local_Analytic(y - min(y), w, **options).p_sim
+    if kind == "s":
+        return ea.Geary_Local_Analytic(w, **options).fit(y).p_sim
+    operation = np.minimum if kind == "min" else kind
+    return ea.Gamma_Local_Analytic(y, w, operation, **options).p_sim
+
+
+def three_tails(kind, y, w):
+    return np.array([exact(kind, y, w, a) for a in ("lesser", "greater", "folded")])
+
+
+def from_lists(neighbors, n):
+    """Weights with the given first rows; every later site is linked to site 0."""
+    neighbors = [*neighbors, *[[0]] * (n - len(neighbors))]
+    indptr = np.cumsum([0, *map(len, neighbors)])
+    indices = np.concatenate(neighbors)
+    return sparse.csr_array((np.ones(len(indices)), indices, indptr), shape=(n, n))
+
+
+def random_weights(rng, n, counts):
+    others = np.arange(n)
+    lists = [rng.permutation(np.delete(others, i))[:m] for i, m in enumerate(counts)]
+    return from_lists(lists, n)
+
+
+def queen(side):
+    return sparse.csr_array(libpysal.weights.lat2SW(side, side, "queen"))
+
+
+def row_of(kind, y, w, i):
+    """Return site i's proximities to all others, their observed sum, and m."""
+    row = PROXIMITIES[kind](y[i], y)
+    neighbors = w.indices[w.indptr[i] : w.indptr[i + 1]]
+    return np.delete(row, i), row[neighbors].sum(), len(neighbors)
+
+
+def shares(sums, observed, mean, weights=None):
+    slack = 1e-12 * abs(observed)
+    marks = [
+        sums <= observed + slack,
+        sums >= observed - slack,
+        abs(sums - mean) >= abs(observed - mean) - slack - 1e-12 * abs(mean),
+    ]
+    return np.average(marks, axis=1, weights=weights)
+
+
+def enumerated(kind, y, w):
+    result, subsets = [], {}
+    for i in range(len(y)):
+        row, observed, m = row_of(kind, y, w, i)
+        if m not in subsets:
+            subsets[m] = np.array(list(combinations(range(len(row)), m)), np.int8)
+        result.append(shares(row[subsets[m]].sum(axis=1), observed, m * row.mean()))
+    return np.transpose(result)
+
+
+def counted_law(row, m):
+    """Count the m-subsets with each sum, adding one item at a time. No FFT."""
+    ways = np.zeros((m + 1, np.sort(row)[-m:].sum() + 1))
+    ways[0, 0] = 1
+    for value in row:
+        ways[1:, value:] += ways[:-1, : ways.shape[1] - value].copy()
+    return ways[m] / ways[m].sum()
+
+
+def counted(kind, y, w, sites):
+    result = []
+    for i in sites:
+        row, observed, m = row_of(kind, y, w, i)
+        law = counted_law(row, m)
+        result.append(shares(np.arange(len(law)), observed, m * row.mean(), law))
+    return np.transpose(result)
+
+
+def simulated(kind, y, w, sites, draws=40_000):
+    rng, most = np.random.default_rng(2), np.diff(w.indptr)[sites].max()
+    picks = np.array(
+        [rng.choice(len(y) - 1, most, replace=False) for _ in range(draws)]
+    )
+    result = []
+    for i in sites:
+        row, observed, m = row_of(kind, y, w, i)
+        result.append(shares(row[picks[:, :m]].sum(axis=1), observed, m * row.mean()))
+    return np.transpose(result)
+
+
+def assert_near_simulation(found, expected, draws=40_000):
+    noise = 4 * np.sqrt(found * (1 - found) / draws) + 1 / draws
+    np.testing.assert_array_less(abs(found - expected), 0.03 * found + noise)
