@@ -1,8 +1,8 @@
 """Measure every figure in docs/accuracy.md, from fixed seeds.
 
 Run ``python benchmarks/accuracy.py``; it prints Markdown tables. Name sections
-(permutations, tails, local, global, power) to run only those. The Alberta rows need
-``canada_2019.gpkg`` in the folder that ESDA_ANALYTIC_DATA names.
+(permutations, tails, grid, local, global, power) to run only those. The Alberta rows
+need ``canada_2019.gpkg`` in the folder that ESDA_ANALYTIC_DATA names.
 """
 
 import os
@@ -14,6 +14,7 @@ from pathlib import Path
 import esda
 import geopandas as gpd
 import graphs
+import grid
 import numpy as np
 from graphs import print_table
 from libpysal import examples
@@ -152,20 +153,22 @@ def permutations():
     )
 
 
-def tilted_tail(row, observed, m, rng):
+def tilted_tail(row, observed, m, rng, draws=PERMUTATIONS):
     """Estimate a tail by importance sampling, with its relative standard error."""
     if observed > m * row.mean():
         row, observed = -row, -observed
-    row, observed = row - row.min(), observed - m * row.min()
+    # The slack keeps ties, and lets a sum of the least terms alone be a target.
+    slack = 1e-12 * max(abs(observed), np.ptp(row) * 1e-3)
+    row, observed = row - row.min(), observed - m * row.min() + slack
 
     def chances(log_rate):
         return special.softmax(-np.exp(log_rate) * row)
 
-    q = chances(optimize.brentq(lambda r: m * chances(r) @ row - observed, -30, 30))
-    picks = np.sort(rng.choice(len(row), (PERMUTATIONS, m), p=q), axis=1)
+    q = chances(optimize.brentq(lambda r: m * chances(r) @ row - observed, -60, 60))
+    picks = np.sort(rng.choice(len(row), (draws, m), p=q), axis=1)
     hit = (np.diff(picks) > 0).all(axis=1) & (row[picks].sum(axis=1) <= observed)
     ratios = np.where(hit, 1 / (q[picks] * (len(row) - np.arange(m))).prod(axis=1), 0)
-    return ratios.mean(), ratios.std() / ratios.mean() / PERMUTATIONS**0.5
+    return ratios.mean(), ratios.std() / ratios.mean() / draws**0.5
 
 
 def tails():
@@ -200,6 +203,38 @@ def tails():
         "Worst standard error %",
     ]
     print_table("Far tails against importance sampling", header, rows())
+
+
+def cell(name, y, w, picks, rng):
+    """Return a cell's errors at p >= 0.002, and its worst below that."""
+    _, median, worst = compare(name, y, w, picks, 24, rng)
+    p, errors = LOCAL[name](y, w, method="exact").p_sim, [0.0]
+    far = np.flatnonzero((p < 0.002) & (p > 1e-10))
+    for i in rng.choice(far, min(len(far), 4), replace=False):
+        truth, noise = tilted_tail(*row_of(name, y, w, i), rng, 50_000)
+        if noise < 0.03:
+            errors.append(abs(p[i] / truth - 1) - 3 * noise)
+    return float(median), float(worst), 100 * max(errors), len(errors) - 1
+
+
+def whole_grid(n=2000):
+    rng, found = np.random.default_rng(6), {values: [] for values in grid.VALUES}
+    for graph in grid.GRAPHS:
+        points, w = grid.graph(graph, n)
+        picks = shuffles(rng, n - 1, np.diff(w.indptr).max())
+        for values, cells in found.items():
+            y = grid.values(values, points).astype(float)
+            cells.append([cell(name, y, w, picks, rng) for name in LOCAL])
+
+    def row(values):
+        worst, sites = np.max(found[values], axis=0), np.sum(found[values], axis=(0, 1))
+        return values, *(f"{x:.1f}" for x in worst[:, :3].ravel()), int(sites[3])
+
+    columns = [f"{a}: {b} %" for a in LOCAL for b in ("median", "worst", "far tail")]
+    header = ["Values", *columns, "Far sites"]
+    print_table(
+        f"Errors on the worst of six graphs, {n:,} sites", header, map(row, found)
+    )
 
 
 def local(maps=1000, n=300):
@@ -310,6 +345,7 @@ def power(maps=1000, n=300):
 SECTIONS = {
     "permutations": permutations,
     "tails": tails,
+    "grid": whole_grid,
     "local": local,
     "global": overall,
     "power": power,

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse, spatial
 
 
-def _from_pairs(rows, columns, n):
+def from_pairs(rows, columns, n):
     w = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(n, n))
     w.data[:] = 1.0
     return _tidy(w)
@@ -17,7 +17,7 @@ def _tidy(w):
     return w
 
 
-def _points(n):
+def points(n):
     return np.random.default_rng(0).random((n, 2))
 
 
@@ -35,22 +35,22 @@ def lattice(n):
 
 def contiguity(n):
     """Contiguity of the Voronoi cells of random points, in random order."""
-    indptr, indices = spatial.Delaunay(_points(n)).vertex_neighbor_vertices
-    return _from_pairs(np.repeat(np.arange(n), np.diff(indptr)), indices, n)
+    indptr, indices = spatial.Delaunay(points(n)).vertex_neighbor_vertices
+    return from_pairs(np.repeat(np.arange(n), np.diff(indptr)), indices, n)
 
 
 def nearest(n, k=6):
     """The k nearest neighbours of random points."""
-    points = _points(n)
-    others = spatial.KDTree(points).query(points, k + 1)[1][:, 1:]
-    return _from_pairs(np.repeat(np.arange(n), k), others.ravel(), n)
+    sites = points(n)
+    others = spatial.KDTree(sites).query(sites, k + 1)[1][:, 1:]
+    return from_pairs(np.repeat(np.arange(n), k), others.ravel(), n)
 
 
 def band(n, expected=20):
     """A distance band that holds about `expected` random points, away from the edge."""
     radius = np.sqrt(expected / (np.pi * n))
-    i, j = spatial.KDTree(_points(n)).query_pairs(radius, output_type="ndarray").T
-    return _from_pairs(np.append(i, j), np.append(j, i), n)
+    i, j = spatial.KDTree(points(n)).query_pairs(radius, output_type="ndarray").T
+    return from_pairs(np.append(i, j), np.append(j, i), n)
 
 
 def print_table(title, header, rows):

@@ -278,6 +278,12 @@ def plot(path):
     figure.savefig(path, dpi=100)
 
 
+def warm_up():
+    """Let numba compile esda's loops."""
+    for call in ("esda Moran", "esda Geary", "esda G"):
+        CALLS[call](np.arange(49.0), fresh_weights("W", "lattice", 49))
+
+
 SECTIONS = {
     "sizes": sizes,
     "graphs": kinds_of_graph,
@@ -292,8 +298,7 @@ if __name__ == "__main__":
     parser.add_argument("--plot")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    for call in ("esda Moran", "esda Geary", "esda G"):  # Let numba compile them.
-        CALLS[call](np.arange(49.0), fresh_weights("W", "lattice", 49))
+    warm_up()
     for section in arguments.sections:
         SECTIONS[section]()
     if arguments.plot:
