@@ -101,9 +101,9 @@ def scanpy(table, w):
 SCALED = f"scaled up from {ESDA_VARIABLES} variables"
 CASES = {
     "Bare sparse-by-dense products": products,
+    "`screen`, Moran": screening("moran", None),
+    "`screen`, Geary": screening("geary", None),
     '`screen`, Moran, `"beta"`': screening("moran", "beta"),
-    '`screen`, Moran, `"moments"`': screening("moran", "moments"),
-    '`screen`, Geary, `"moments"`': screening("geary", "moments"),
     "scanpy's `morans_i`, statistic only, all cores": scanpy,
     f"Loop over `esda.Moran`, no permutations, {SCALED}": esda_loop(0),
     f"Loop over `esda.Moran`, 999 permutations, {SCALED}": esda_loop(999),

@@ -13,14 +13,14 @@ from ._nulls.local import LocalTest
 from ._nulls.moments import Moments, summarize
 from ._nulls.network import Network
 from ._nulls.overall import Index, PairwiseIndex
-from ._nulls.polynomial import SQUARED, Kernel, product
-from ._nulls.products import Products, one_value_dwarfs, sum_of_others
+from ._nulls.polynomial import SQUARED, Kernel
+from ._nulls.products import sum_of_others
 from ._nulls.proximity import Absolute, Linear, Proximity, Squared
 from ._report import labels
 from ._results.base import Result, quietly
 from ._results.clusters import ClusterResult
 from ._results.docstrings import document
-from ._results.overall import GlobalResult
+from ._results.products import ProductResult
 from ._typing import Floats, Ints, Number
 
 
@@ -77,7 +77,7 @@ class _Operation(Result):
 
 
 @document
-class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
+class Gamma_Analytic(_Operation, ProductResult, esda.Gamma):
     """The gamma index, the weighted sum of a proximity over all links.
 
     Parameters
@@ -106,7 +106,7 @@ class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
     --------
     >>> from libpysal.weights import lat2W
     >>> Gamma_Analytic(range(25), lat2W(5, 5), "a", method="moments")
-    <Gamma_Analytic: g=240, p_sim=1.16e-13 (moments, directed)>
+    <Gamma_Analytic: g=240, p_sim=2.59e-11 (moments, directed)>
     """
 
     _symbol = "g"
@@ -130,29 +130,31 @@ class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
         self.g, self.mean_g, _ = self._infer()
         self.p_sim_g, self.g_z = self.p_sim, self.z_sim
 
-    def _kernel(self) -> Kernel:
-        return SQUARED if self.op == "s" else product(self._units(self._moments)[0])
+    @property
+    def _unit(self) -> float:
+        return self._factor(self._moments)
 
     @property
-    def _raw_products(self) -> bool:
-        return self.op == "c" and not self.stand and one_value_dwarfs(self._moments)
+    def _level(self) -> float:
+        return self._units(self._moments)[0] if self.op == "c" else 0.0
+
+    @property
+    def _raw(self) -> bool:
+        return self.op == "c" and not self.stand and super()._raw
+
+    def _kernel(self) -> Kernel:
+        return SQUARED if self.op == "s" else super()._kernel()
 
     def _index(self, network: Network) -> Index:
-        if self._raw_products:
-            return PairwiseIndex(network, Products(self._values() / self._moments.sd))
         if self.op in ("c", "s"):
             return super()._index(network)
         return PairwiseIndex(network, self._proximity())
 
     def _affine(self) -> tuple[float, float]:
-        total_weight = self._weight_sums[0]
-        if callable(self.op):
-            custom = cast(PairwiseIndex, self._test.index).proximity
-            return total_weight * custom.origin, custom.unit
-        factor, level = self._factor(self._moments), self._units(self._moments)[0]
-        if self.op != "c" or self._raw_products:
-            return 0.0, factor
-        return total_weight * level**2 * factor, factor
+        if not callable(self.op):
+            return super()._affine()
+        custom = cast(PairwiseIndex, self._test.index).proximity
+        return self._weight_sums[0] * custom.origin, custom.unit
 
     @property
     def sim_g(self) -> Floats | None:

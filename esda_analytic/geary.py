@@ -45,7 +45,7 @@ class Geary_Analytic(GlobalResult, esda.Geary):
     --------
     >>> from libpysal.weights import lat2W
     >>> Geary_Analytic(range(25), lat2W(5, 5), method="moments")
-    <Geary_Analytic: C=0.12, p_sim=6.02e-10 (moments, directed)>
+    <Geary_Analytic: C=0.12, p_sim=1.54e-08 (moments, directed)>
     """
 
     _symbol = "C"

@@ -12,17 +12,14 @@ from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, choose, read_options
 from ._inputs.weights import self_weights
 from ._nulls.local import LocalTest
 from ._nulls.moments import Moments
-from ._nulls.network import Network
-from ._nulls.overall import Index, PairwiseIndex
-from ._nulls.polynomial import Kernel, product
-from ._nulls.products import Products, one_value_dwarfs, sum_of_others
+from ._nulls.products import sum_of_others
 from ._nulls.proximity import Linear
 from ._nulls.tails import normal_tail
 from ._report import labels
 from ._results.base import quietly
 from ._results.clusters import ClusterResult
 from ._results.docstrings import document
-from ._results.overall import GlobalResult
+from ._results.products import ProductResult
 from ._typing import Floats, Ints
 from ._warnings import warn
 
@@ -47,7 +44,7 @@ def check_local_total(
 
 
 @document
-class G_Analytic(GlobalResult, esda.G):
+class G_Analytic(ProductResult, esda.G):
     """Getis and Ord's global G on binary weights, with a computed p-value.
 
     Parameters
@@ -69,7 +66,7 @@ class G_Analytic(GlobalResult, esda.G):
     --------
     >>> from libpysal.weights import lat2W
     >>> G_Analytic(range(25), lat2W(5, 5), method="moments")
-    <G_Analytic: G=0.172, p_sim=0.000385 (moments, directed)>
+    <G_Analytic: G=0.172, p_sim=0.000433 (moments, directed)>
     """
 
     _symbol = "G"
@@ -105,30 +102,15 @@ class G_Analytic(GlobalResult, esda.G):
         self.b4 = s1 - s2 + s0**2
 
     @property
-    def _level(self) -> float:
-        """The mean, in standard deviations."""
-        return self._moments.mean / self._moments.sd
-
-    @property
     def _all_pairs(self) -> float:
         """The sum of ``y_i * y_j`` over all pairs, in units of the variance."""
         # Running totals spare the cancellation of sum(y)**2 - sum(y**2).
         scaled = self._values() / self._moments.sd
         return 2 * (scaled[1:] * np.cumsum(scaled[:-1])).sum()
 
-    def _kernel(self) -> Kernel:
-        return product(self._level)
-
-    def _index(self, network: Network) -> Index:
-        if one_value_dwarfs(self._moments):
-            return PairwiseIndex(network, Products(self._values() / self._moments.sd))
-        return super()._index(network)
-
-    def _affine(self) -> tuple[float, float]:
-        factor = 1 / self._all_pairs
-        if one_value_dwarfs(self._moments):
-            return 0.0, factor
-        return self._weight_sums[0] * self._level**2 * factor, factor
+    @property
+    def _unit(self) -> float:
+        return 1 / self._all_pairs
 
     @cached_property
     def y2(self) -> Floats:

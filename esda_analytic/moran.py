@@ -52,7 +52,7 @@ class Moran_Analytic(GlobalResult, esda.Moran):
     --------
     >>> from libpysal.weights import lat2W
     >>> Moran_Analytic(range(25), lat2W(5, 5), method="moments")
-    <Moran_Analytic: I=0.84, p_sim=1.72e-09 (moments, directed)>
+    <Moran_Analytic: I=0.84, p_sim=3.64e-08 (moments, directed)>
     """
 
     _symbol = "I"
@@ -149,7 +149,7 @@ class Moran_Rate_Analytic(_RateColumns, Moran_Analytic, esda.Moran_Rate):
     >>> from libpysal.weights import lat2W
     >>> cases, people = range(25), [100, 200, 300, 200, 100] * 5
     >>> Moran_Rate_Analytic(cases, people, lat2W(5, 5), method="moments")
-    <Moran_Rate_Analytic: I=0.6482, p_sim=6.29e-06 (moments, directed)>
+    <Moran_Rate_Analytic: I=0.6482, p_sim=2.64e-06 (moments, directed)>
     """
 
     def __init__(

@@ -17,10 +17,11 @@ from ._inputs.weights import (
     warn_of_pattern,
 )
 from ._report.corrections import adjust, check_correction
+from ._results.overall import warn_of_dense_weights
 from ._screen.columns import Screener
 from ._screen.tables import check_shape, is_lazy, read_table
 from ._typing import Mask
-from ._warnings import AccuracyWarning, warn
+from ._warnings import warn
 
 _FOUND = ("statistic", "z_sim", "p_sim")
 
@@ -41,7 +42,8 @@ def screen(
 ) -> pd.DataFrame:
     """Test every column of a table for spatial autocorrelation.
 
-    Each column gets the answer of `Moran_Analytic` or `Geary_Analytic`.
+    Each column gets the answer of `Moran_Analytic` or `Geary_Analytic` under the same
+    `method`.
 
     Parameters
     ----------
@@ -59,10 +61,9 @@ def screen(
     alternative : {None, "directed", "two-sided", "greater", "lesser", "folded"}
         None means "directed", the smaller tail, as in esda. That doubles the error
         rate, so name another for `correction` to keep its own.
-    method : {None, "beta", "moments", "empirical"}
-        "beta" is the paper's Theorem 2, and "moments" a Pearson III tail from the
-        exact permutation moments. None is "beta", with one `AccuracyWarning` for all
-        the columns where that would mislead.
+    method : {None, "moments", "beta", "empirical"}
+        None is "moments", whose tails hold on skewed and sparse columns. "beta" is the
+        paper's Theorem 2: quicker, but its small p-values are far too small on those.
     correction : {"fdr", "by", "holm", "bonferroni", None}
         The correction for testing many columns. A NaN does not count as a test.
     nan_policy : {"raise", "omit"}
@@ -88,12 +89,13 @@ def screen(
     >>> import pandas as pd
     >>> from libpysal.weights import lat2W
     >>> table = pd.DataFrame({"slope": range(25), "checks": [0, 1] * 12 + [0]})
-    >>> found = screen(table, lat2W(5, 5), alternative="greater", method="moments")
+    >>> found = screen(table, lat2W(5, 5), alternative="greater")
     >>> found[["statistic", "z_sim", "p_adjusted"]].round(3)
             statistic  z_sim  p_adjusted
     slope        0.84  5.733         0.0
     checks      -1.00 -6.119         1.0
     """
+    method = "moments" if method is None else method
     options = read_options(GLOBAL_METHODS, locals())
     choose("statistic", statistic, ("moran", "geary"))
     check_correction(correction)
@@ -156,9 +158,4 @@ def _warn_of_columns(found: Any, names: pd.Index, warned_of_islands: bool) -> No
             "them to NaN to leave them out."
         )
     if found["misleads"].any():
-        warn(
-            "The default beta p-value assumes a variance far from the true one in "
-            f"{listed(found['misleads'])}, so it misleads there. Pass "
-            "method='moments', or method='beta' to keep it without this warning.",
-            AccuracyWarning,
-        )
+        warn_of_dense_weights(f", as in {listed(found['misleads'])},")

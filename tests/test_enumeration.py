@@ -113,23 +113,15 @@ def test_three_global_moments(case, rows, y, links):
 
 
 @each(GLOBAL)
-def test_moments_method_is_the_pearson_tail_of_the_enumerated_moments(case):
-    y, links = skewed(7, seed=5), irregular(7, 0.15, symmetric=True)
+@pytest.mark.parametrize("name", ["four", "six", "island", "ties", "eight", "outlier"])
+def test_moments_method_counts_the_permutations_of_a_tiny_map(case, name):
+    y, links = GLOBAL_MAPS[name]
+    if "lopsided" in case.name:
+        links = np.maximum(links, links.T)
     null = global_null(case, y, case.weights(links))
-    law = stats.pearson3(stats.skew(null), null.mean(), null.std())
-    lesser, greater, gap = law.cdf(null[0]), law.sf(null[0]), abs(null[0] - null.mean())
-    expected = [
-        min(lesser, greater),
-        2 * min(lesser, greater),
-        greater,
-        lesser,
-        law.cdf(null.mean() - gap) + law.sf(null.mean() + gap),
-    ]
-    actual = [
-        case(y, as_csr(links), "moments", alternative=alternative).p_sim
-        for alternative in ALTERNATIVES
-    ]
-    assert_close(actual, expected, rtol=1e-8)
+    for alternative, expected in tail_shares(null[0], null).items():
+        result = case(y, as_csr(links), "moments", alternative=alternative)
+        assert_close(result.p_sim, expected, name=alternative)
 
 
 @each(GLOBAL)

@@ -76,6 +76,7 @@ def assert_same(restored, original, rtol=0):
 
 
 @each_method(EVERY)
+@pytest.mark.filterwarnings("ignore:The weights link most")
 def test_every_attribute_survives(case, method):
     y = pd.Series(Y, IDS).mask(np.arange(N) == 4)
     result = case(y, as_w(LINKS, IDS), method, nan_policy="omit", permutations=2)

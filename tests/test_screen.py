@@ -127,7 +127,7 @@ def test_moments_equal_those_of_all_permutations(statistic, layout):
             gaps = (x[:, :, None] - x[:, None, :]) ** 2
             null = 5 * (gaps * weights).sum(axis=(1, 2)) / (12 * x[0] @ x[0])
         z = (null[0] - null.mean()) / null.std()
-        expected.append([null[0], z, stats.pearson3.sf(z, stats.skew(null))])
+        expected.append([null[0], z, (null >= null[0] - 1e-12).mean()])
     found = screen(
         layout(table), lat2W(2, 3), statistic, method="moments", alternative="greater"
     )
@@ -259,19 +259,20 @@ def test_islands_give_one_warning(values, statistic, island, message):
     assert_same(found, by_class(table, w, statistic, **options))
 
 
-def test_the_default_warns_once_of_the_columns_that_the_class_warns_of(values):
-    w, table = lat2W(7, 9), values[:, :5]
-    with pytest.warns(AccuracyWarning) as one_by_one:
-        expected = by_class(table, w, "geary")
-    with pytest.warns(AccuracyWarning, match=f"{len(one_by_one)} of 5 ") as caught:
-        found = screen(table, w, "geary")
+@both_statistics
+def test_the_default_is_moments(values, w, statistic):
+    found = screen(values, w, statistic)
+    assert_same(found, by_class(values, w, statistic, method="moments"))
+
+
+def test_dense_weights_give_one_warning_for_the_small_p_values(values):
+    gaps = np.abs(np.subtract.outer(range(N), range(N)))
+    w = sparse.csr_array((gaps > 0) & (gaps < 25))
+    table = np.column_stack([np.arange(N), values[:, 0], np.arange(N) ** 2])
+    with pytest.warns(AccuracyWarning, match=r"2 of 3 columns \(0, 2\)") as caught:
+        screen(table, w)
     assert len(caught) == 1
-    assert_same(found, expected)
-
-
-def test_the_default_is_silent_where_it_is_accurate(values):
-    w, table = lat2W(7, 9), values[:, :1]
-    assert_same(screen(table, w), by_class(table, w, method="beta"))
+    screen(table, w, method="beta")
 
 
 def test_a_reordered_index_warns_and_is_read_by_position(values):

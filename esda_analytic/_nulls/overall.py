@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,10 +13,27 @@ from . import mantel, tails
 from .custom import Custom
 from .network import Network
 from .paper import beta_transform, global_beta
-from .polynomial import Kernel, expect
+from .polynomial import Kernel, add, evaluate, expect
+from .products import Products
+from .tail_law import Interpolated, Wiring, countable, least_p_value, moments_p_value
 
 #: How far Theorem 2's variance may lie from the exact one before it misleads.
 VARIANCE_TOLERANCE = 0.25
+
+#: The default is to warn when its p-value is off twofold, and it or the right one lies
+#: between 0.0001 and 0.1. "moments" is the judge, so both have room for its error.
+P_TOLERANCE = 1.65
+CHECKED_LEVELS = (0.00005, 0.13)
+
+#: The least that a p-value can be already errs on the side of a warning.
+LEAST_P_TOLERANCE = 1.8
+
+#: The check takes a function's third moment, in cubic time, up to this many values.
+CHECKED_DISTINCT = 1000
+
+#: Where most pairs are linked, or one site is linked to most, a few odd sites decide
+#: the tails, and p-values of "moments" below this can be many times too small.
+TRUSTED_WHEN_DENSE = 0.01
 
 
 class Observation(NamedTuple):
@@ -46,6 +64,28 @@ class Index(ABC):
     @abstractmethod
     def triple_sums(self) -> mantel.TripleSums:
         """Return the third-order sums of the proximities less their mean."""
+
+    @abstractmethod
+    def values(self, rows: Ints) -> Floats:
+        """Return the values of some of the variables, one variable a row."""
+
+    @abstractmethod
+    def between(self, x: Floats, y: Floats) -> Floats:
+        """Return the symmetric part of the proximity, up to a constant."""
+
+    def sixth_moments(self) -> tuple[Number, Number]:
+        """Estimate those of a pair's own term in the proximity, and of one value's."""
+        return np.inf, np.inf
+
+    @property
+    def quick_to_skew(self) -> bool:
+        """Whether `triple_sums` exist, and are cheap enough for the default's check."""
+        return True
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        """The summary of the network."""
+        return Wiring.of(self.network)
 
 
 class PowerSums(NamedTuple):
@@ -131,6 +171,21 @@ class PolynomialIndex(Index):
     def triple_sums(self) -> mantel.TripleSums:
         return self._varying.triple_sums(self.network.n, self.mu)
 
+    def values(self, rows: Ints) -> Floats:  # noqa: ARG002
+        assert not isinstance(self.data, PowerSums)
+        return self.data[None]
+
+    def between(self, x: Floats, y: Floats) -> Floats:
+        alpha, g = self._varying
+        return alpha * x * y + evaluate(g, x) + evaluate(g, y)
+
+    def sixth_moments(self) -> tuple[Number, Number]:
+        (alpha, g), mu = self._varying, self.mu
+        _, linear, square = add(g, [0.0, 0.0, -alpha / self.network.n])
+        # The twelfth moment is carried on from the fourth and the sixth.
+        reach = np.sqrt(mu[6] / mu[4])
+        return (alpha**3 * mu[6]) ** 2, mu[6] * (abs(linear) + abs(square) * reach) ** 6
+
 
 class PairwiseIndex(Index):
     """The index of an `Absolute`, a `Custom` or a `Products` proximity."""
@@ -169,6 +224,35 @@ class PairwiseIndex(Index):
             )
         return self.proximity.triple_sums()
 
+    @property
+    def quick_to_skew(self) -> bool:
+        if not isinstance(self.proximity, Custom):
+            return True
+        few = len(np.unique(self.proximity.values)) <= CHECKED_DISTINCT
+        return few and (self.network.symmetric or self.proximity.symmetric)
+
+    def values(self, rows: Ints) -> Floats:  # noqa: ARG002
+        proximity = self.proximity
+        return (proximity.u if isinstance(proximity, Products) else proximity.z)[None]
+
+    def between(self, x: Floats, y: Floats) -> Floats:
+        if isinstance(self.proximity, Products):
+            return x * y
+        if not isinstance(self.proximity, Custom):
+            return np.abs(x - y)
+        return self._function(x, y)
+
+    @cached_property
+    def _function(self) -> Interpolated:
+        return Interpolated(self.proximity.z, self.proximity.pair)
+
+
+def _disagree(first: float, second: float, tolerance: float) -> bool:
+    """Tell whether two p-values differ enough to matter."""
+    low, high = sorted([first, second])
+    matters = low <= CHECKED_LEVELS[1] and high >= CHECKED_LEVELS[0]
+    return matters and high > tolerance * low
+
 
 class GlobalTest:
     """Inference on a gamma index. Every number is an array if the index's are.
@@ -197,7 +281,9 @@ class GlobalTest:
     @cached_property
     def skewness(self) -> Number:
         """The exact skewness over all permutations."""
-        network = self._network
+        return self._skewness(self._network)
+
+    def _skewness(self, network: Network) -> Number:
         proximities = (self._pairs, self.index.triple_sums())
         weights = (network.pair_sums, network.triple_sums)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -216,9 +302,36 @@ class GlobalTest:
         return 2 * self._seen.upsilon2 / exact
 
     @property
-    def beta_misleads(self) -> Number:
+    def variance_misleads(self) -> Number:
         """Whether that ratio is too far from 1 to trust `p_beta`."""
         return np.abs(self.variance_ratio - 1) > VARIANCE_TOLERANCE
+
+    def moments_misleads(self, p: Number) -> Number:
+        """Tell whether a p-value of "moments" is one that it cannot vouch for."""
+        odd = self._network.dense or self._network.has_hub
+        doubtful = np.atleast_1d(odd & (p < TRUSTED_WHEN_DENSE))
+        doubtful[doubtful] = ~countable(self.index, np.flatnonzero(doubtful))
+        return doubtful.reshape(np.shape(p))[()]
+
+    def second_opinion(self, alternative: str) -> float | None:
+        """Return a p-value that the permutation test may have, if beta's is far off.
+
+        On a large map it rests on a sample of the links, which keeps the default quick.
+        """
+        # By Cantelli's inequality, no tail beyond z holds more than 1 / z**2.
+        if not self.z_score**2 * CHECKED_LEVELS[0] < 2:
+            return None
+        index = copy(self.index)
+        index.network = self._network.sampled()
+        skewness = self._skewness(index.network) if index.quick_to_skew else np.nan
+        z, sd = self.z_score, np.sqrt(self.variance)
+        beta = self.p_value("beta", alternative)
+        better = moments_p_value(index, z, sd, skewness, alternative, rough=True)
+        if _disagree(beta, better, P_TOLERANCE):
+            return better
+        least = least_p_value(z, skewness, alternative)
+        too_large = least < beta and _disagree(beta, least, LEAST_P_TOLERANCE)
+        return least if too_large else None
 
     def p_value(
         self, method: str, alternative: str, draws: int = 10, seed: int | None = None
@@ -226,7 +339,8 @@ class GlobalTest:
         """Return the p-value, which is 1 where no permutation changes the index."""
         fixed = self.variance == 0
         if method == "moments":
-            p = tails.pearson(self.z_score, self.skewness, alternative)
+            z, sd = self.z_score, np.sqrt(self.variance)
+            p = moments_p_value(self.index, z, sd, self.skewness, alternative)
         else:
             p = self.p_beta if method == "beta" else self._empirical(draws, seed)
             p = tails.from_two_sided(p, self._seen.deviation, alternative)

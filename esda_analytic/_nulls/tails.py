@@ -4,7 +4,6 @@ import numpy as np
 from scipy import special
 
 from .._typing import Number
-from .paper import TINY
 
 
 def from_tails(lesser: Number, greater: Number, alternative: str) -> Number:
@@ -43,28 +42,3 @@ def from_one_sided(p: Number, deviation: Number, alternative: str) -> Number:
 def normal_tail(z: Number) -> Number:
     """Return the normal tail beyond a z-score, on its own side."""
     return special.ndtr(-np.abs(z))
-
-
-def pearson(z: Number, skewness: Number, alternative: str) -> Number:
-    """Return the p-value of a z-score under a Pearson type III law.
-
-    That law ends at ``-2 / skewness``. A score observed beyond the end disproves
-    the fit there, so it gets the normal tail instead of zero.
-    """
-
-    def upper(x: Number, skew: Number) -> Number:
-        shape = 4 / np.maximum(skew**2, 1e-10)
-        reach = np.sqrt(shape) * x
-        tail = np.where(
-            skew > 0,
-            special.gammaincc(shape, np.maximum(shape + reach, 0)),
-            special.gammainc(shape, np.maximum(shape - reach, 0)),
-        )
-        normal = (skew**2 <= 1e-10) | (z * skewness <= -2)
-        return np.where(normal, special.ndtr(-x), tail)
-
-    if alternative == "folded":
-        p = upper(np.abs(z), skewness) + upper(np.abs(z), -skewness)
-    else:
-        p = from_tails(upper(-z, -skewness), upper(z, skewness), alternative)
-    return np.clip(p, TINY, 1.0)

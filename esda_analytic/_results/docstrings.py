@@ -71,9 +71,9 @@ method : {{None, "beta", "exact", "khintchine", "empirical"}}
 {_REST}""",
     "global_options": f"""\
 method : {{None, "beta", "moments", "empirical"}}
-    "beta" is the paper's Theorem 2, and "moments" a Pearson III tail from the exact
-    permutation moments. None is "beta", with an `AccuracyWarning` where that would
-    mislead.
+    "beta" is the paper's Theorem 2, and "moments" a tail from the exact permutation
+    moments and the most extreme values. None is "beta", with an `AccuracyWarning`
+    where that would mislead.
 {_ALTERNATIVE}
 {_REST}
 {_SEED}""",

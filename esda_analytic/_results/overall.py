@@ -8,12 +8,22 @@ import numpy as np
 from .._inputs.weights import lacks_pattern
 from .._nulls.moments import Moments, summarize
 from .._nulls.network import Network
-from .._nulls.overall import GlobalTest, Index, PolynomialIndex
+from .._nulls.overall import TRUSTED_WHEN_DENSE, GlobalTest, Index, PolynomialIndex
 from .._nulls.polynomial import Kernel
 from .._nulls.tails import normal_tail
 from .._typing import Floats
 from .._warnings import AccuracyWarning, warn
 from .base import Result, quietly, warn_if_constant
+
+
+def warn_of_dense_weights(where: str = "") -> None:
+    """Warn that "moments" does not keep its tolerance on these weights."""
+    warn(
+        "The weights link most pairs of sites, or one site to most others. A p-value "
+        f"of method='moments' below {TRUSTED_WHEN_DENSE}{where} can then be many times "
+        "too small. Use fewer neighbours, or confirm it by permutation.",
+        AccuracyWarning,
+    )
 
 
 class GlobalResult(Result):
@@ -86,17 +96,31 @@ class GlobalResult(Result):
         self.p_beta = test.p_value("beta", "two-sided")
         self.z_sim = test.z_score
         self.p_z_sim = normal_tail(self.z_sim)
-        if options.check and test.beta_misleads:
-            warn(
-                f"The default beta p-value assumes {test.variance_ratio:.2f} times "
-                "the true variance, so it misleads on these data. Pass "
-                "method='moments', or method='beta' to keep it without this warning.",
-                AccuracyWarning,
-            )
+        self._check_accuracy()
         with quietly():
             offset, factor = self._affine()
             sd = abs(factor) * np.sqrt(test.variance)
             return offset + factor * test.total, offset + factor * test.mean, sd
+
+    def _check_accuracy(self) -> None:
+        """Warn if the default misleads, or if "moments" is beyond its reach."""
+        options, test = self._options, self._test
+        if options.method == "moments" and test.moments_misleads(self.p_sim):
+            warn_of_dense_weights()
+        if not options.check:
+            return
+        if test.variance_misleads:
+            fault = f"assumes {test.variance_ratio:.2f} times the true variance"
+        elif (better := test.second_opinion(options.alternative)) is not None:
+            side = "smaller" if better < self.p_sim else "larger"
+            fault = f"is {self.p_sim:.2g} where the permutation test's looks far {side}"
+        else:
+            return
+        warn(
+            f"The default beta p-value {fault}, so it misleads on these data. Pass "
+            "method='moments', or method='beta' to keep it without this warning.",
+            AccuracyWarning,
+        )
 
     @cached_property
     def sim(self) -> Floats | None:

@@ -129,8 +129,8 @@ class Screener:
         factor /= gauge.network.pair_sums.total
         found["statistic"][columns] = factor * test.total
         found["z_sim"][columns] = test.z_score
-        found["p_sim"][columns] = test.p_value(
+        found["p_sim"][columns] = p = test.p_value(
             options.method, options.alternative, options.draws, options.seed
         )
-        if options.check:
-            found["misleads"][columns] = test.beta_misleads
+        if options.method == "moments":
+            found["misleads"][columns] = test.moments_misleads(p)

@@ -1,6 +1,7 @@
 """The sums that a global test needs, for a batch of variables at once."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,7 @@ from .._nulls.moments import binary_unit, recenter
 from .._nulls.network import Network
 from .._nulls.overall import Observation, PolynomialIndex, PowerSums
 from .._nulls.polynomial import Kernel
+from .._nulls.tail_law import Wiring
 from .._typing import Floats, Ints, Number
 
 #: How many sparse variables are made dense at once, to be multiplied by the weights.
@@ -36,6 +38,10 @@ class Batch(ABC):
     @abstractmethod
     def shuffled(self, order: Ints) -> "Batch":
         """Place the values of site ``order[i]`` at site i."""
+
+    @abstractmethod
+    def dense(self, rows: Ints) -> Floats:
+        """Copy some of the variables into an array."""
 
 
 class DenseBatch(Batch):
@@ -68,6 +74,9 @@ class DenseBatch(Batch):
 
     def shuffled(self, order: Ints) -> Batch:
         return DenseBatch(self.u.take(order, axis=1))
+
+    def dense(self, rows: Ints) -> Floats:
+        return self.u[rows]
 
 
 class SparseBatch(Batch):
@@ -117,6 +126,9 @@ class SparseBatch(Batch):
             sparse.csr_array((u.data, place[u.indices], u.indptr), shape=u.shape)
         )
 
+    def dense(self, rows: Ints) -> Floats:
+        return self.u[rows].toarray()
+
 
 def _units(low: Floats, high: Floats) -> Floats:
     return np.array(list(map(binary_unit, low.tolist(), high.tolist())))
@@ -132,6 +144,11 @@ class Gauge:
         rows = [np.ones(network.n), network.outgoing, network.incoming, network.spread]
         self._weights = np.column_stack(rows)
         self._totals = np.array([row.sum() for row in rows])
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        """The summary of the network, which all batches share."""
+        return Wiring.of(self.network)
 
     def measure(self, batch: Batch) -> tuple[list[Number], PowerSums]:
         """Return the moments of each variable's z-scores, and their weighted sums."""
@@ -169,3 +186,13 @@ class BatchIndex(PolynomialIndex):
             return super().observe()
         _, sums = self._gauge.measure(self._batch.shuffled(order))
         return PolynomialIndex(self.network, self.kernel, self.mu, sums).observe()
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        return self._gauge.wiring
+
+    def values(self, rows: Ints) -> Floats:
+        z = self._batch.dense(rows)
+        z -= z.mean(axis=1, keepdims=True)
+        z /= np.sqrt(np.einsum("ij,ij->i", z, z) / z.shape[1])[:, None]
+        return z
