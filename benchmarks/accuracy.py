@@ -13,16 +13,16 @@ from pathlib import Path
 
 import esda
 import geopandas as gpd
-import graphs
 import grid
 import numpy as np
-from graphs import print_table
 from libpysal import examples
 from libpysal.graph import Graph
 from libpysal.weights import W
 from scipy import ndimage, optimize, sparse, special, stats
 
 import esda_analytic as ea
+import graphs
+from graphs import print_table
 
 PERMUTATIONS = 400_000
 

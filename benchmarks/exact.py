@@ -10,10 +10,10 @@ import warnings
 
 import grid
 import speed
-from graphs import print_table
 from libpysal.weights import W
 
 import esda_analytic as ea
+from graphs import print_table
 
 NAMES = ("Moran", "Geary")
 

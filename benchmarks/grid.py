@@ -2,9 +2,10 @@
 
 from functools import cache
 
-import graphs
 import numpy as np
 from scipy import sparse, spatial, special
+
+import graphs
 
 
 def _lattice(n):

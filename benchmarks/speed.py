@@ -16,15 +16,15 @@ from functools import cache
 from pathlib import Path
 
 import esda
-import graphs
 import numpy as np
 import pygeoda
-from graphs import print_table
 from libpysal.graph import Graph
 from libpysal.weights import W
 from scipy import special
 
 import esda_analytic as ea
+import graphs
+from graphs import print_table
 
 SIZES = [49, 1_000, 3_000, 10_000, 100_000, 250_000, 1_000_000, 10_000_000]
 

@@ -16,11 +16,11 @@ import esda
 import numba
 import numpy as np
 import pandas as pd
-from graphs import band, contiguity, lattice, nearest, print_table
 from libpysal.weights import W
 from scipy import sparse
 
 import esda_analytic as ea
+from graphs import band, contiguity, lattice, nearest, print_table
 
 PERMUTATIONS = 300_000
 LEVELS = (0.05, 0.01, 0.003, 0.001, 0.0003)

@@ -6,21 +6,21 @@ from typing import Any, cast
 import esda
 import numpy as np
 
+from ._global.inference import Index, PairwiseIndex
+from ._graphs.network import Network
 from ._inputs.operations import bind_operation, check_operation
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_options
-from ._nulls.custom import Custom
-from ._nulls.local import LocalTest
-from ._nulls.moments import Moments, summarize
-from ._nulls.network import Network
-from ._nulls.overall import Index, PairwiseIndex
-from ._nulls.polynomial import SQUARED, Kernel
-from ._nulls.products import sum_of_others
-from ._nulls.proximity import Absolute, Linear, Proximity, Squared
+from ._local.inference import LocalTest
+from ._proximities.builtin import Absolute, Linear, Proximity, Squared
+from ._proximities.custom import Custom
+from ._proximities.polynomial import SQUARED, Kernel
+from ._proximities.products import sum_of_others
 from ._report import labels
 from ._results.base import Result, quietly
 from ._results.clusters import ClusterResult
 from ._results.docstrings import document
 from ._results.products import ProductResult
+from ._summaries.moments import Moments, summarize
 from ._typing import Floats, Ints, Number
 
 

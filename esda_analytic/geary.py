@@ -6,18 +6,18 @@ from typing import Any, Self
 import esda
 import numpy as np
 
+from ._formulas.tails import normal_tail
 from ._inputs.containers import pack
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, probability, read_options
-from ._nulls.local import LocalTest
-from ._nulls.moments import Moments
-from ._nulls.polynomial import SQUARED, Kernel
-from ._nulls.proximity import Squared
-from ._nulls.tails import normal_tail
+from ._local.inference import LocalTest
+from ._proximities.builtin import Squared
+from ._proximities.polynomial import SQUARED, Kernel
 from ._report import labels
 from ._results.base import quietly
 from ._results.clusters import ClusterResult
 from ._results.docstrings import document
-from ._results.overall import GlobalResult
+from ._results.global_ import GlobalResult
+from ._summaries.moments import Moments
 from ._typing import Floats, Ints
 
 

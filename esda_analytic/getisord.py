@@ -7,19 +7,19 @@ import esda
 import numpy as np
 from scipy import sparse
 
+from ._formulas.tails import normal_tail
 from ._inputs.migration import warn_if_esda_would_transform
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, choose, read_options
 from ._inputs.weights import self_weights
-from ._nulls.local import LocalTest
-from ._nulls.moments import Moments
-from ._nulls.products import sum_of_others
-from ._nulls.proximity import Linear
-from ._nulls.tails import normal_tail
+from ._local.inference import LocalTest
+from ._proximities.builtin import Linear
+from ._proximities.products import sum_of_others
 from ._report import labels
 from ._results.base import quietly
 from ._results.clusters import ClusterResult
 from ._results.docstrings import document
 from ._results.products import ProductResult
+from ._summaries.moments import Moments
 from ._typing import Floats, Ints
 from ._warnings import warn
 

@@ -6,12 +6,11 @@ from typing import Any
 import esda
 import numpy as np
 
+from ._formulas.tails import normal_tail
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_options
-from ._nulls.local import LocalTest
-from ._nulls.moments import Moments
-from ._nulls.polynomial import Kernel, product
-from ._nulls.proximity import Linear, Proximity
-from ._nulls.tails import normal_tail
+from ._local.inference import LocalTest
+from ._proximities.builtin import Linear, Proximity
+from ._proximities.polynomial import Kernel, product
 from ._report import labels
 from ._results.base import quietly
 from ._results.clusters import ClusterResult
@@ -22,7 +21,8 @@ from ._results.compat import (
     scatter_view,
 )
 from ._results.docstrings import document
-from ._results.overall import GlobalResult
+from ._results.global_ import GlobalResult
+from ._summaries.moments import Moments
 from ._typing import Floats, Ints
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from ._inputs.nodata import read_nodata, warn_if_limits_cut
 from ._inputs.options import choose, probability, read_options, whole_number
 from ._inputs.sites import MIN_SITES
-from ._nulls.moments import dominant_value
 from ._raster import eager
 from ._raster.cells import SCHEMES, Plan
 from ._raster.labeled import read_grid, to_dataset, warn_if_unsorted
@@ -15,6 +14,7 @@ from ._raster.stencil import Window
 from ._raster.summary import Summary
 from ._results.base import warn_if_constant
 from ._results.local import warn_if_skewed
+from ._summaries.moments import dominant_value
 from ._warnings import warn
 from .getisord import check_local_total
 

@@ -17,7 +17,7 @@ from ._inputs.weights import (
     warn_of_pattern,
 )
 from ._report.corrections import adjust, check_correction
-from ._results.overall import warn_of_dense_weights
+from ._results.global_ import warn_of_dense_weights
 from ._screen.columns import Screener
 from ._screen.tables import check_shape, is_lazy, read_table
 from ._typing import Mask

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._nulls.custom import require_at_most
+from .._proximities.custom import require_at_most
 from .._typing import Floats, Ints
 from .options import choose
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._nulls.links import Links
+from .._graphs.links import Links
 from .._typing import Floats, Ints
 from .._warnings import warn
 from .containers import Rows, unpack

@@ -9,13 +9,13 @@ import numpy as np
 from .._inputs.nodata import Nodata
 from .._inputs.options import Options
 from .._inputs.weights import row_scale
-from .._nulls import exact
-from .._nulls.local import LocalTest
-from .._nulls.moments import summarize
-from .._nulls.proximity import Linear, Squared
+from .._local import exact
+from .._local.inference import LocalTest
+from .._proximities.builtin import Linear, Squared
 from .._report import labels
 from .._results.base import quietly
 from .._results.local import warn_if_doubtful
+from .._summaries.moments import summarize
 from .._typing import Floats, Ints
 from .stencil import Stencil, Window
 from .summary import Sample, Summary, merge, ranks

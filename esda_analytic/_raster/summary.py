@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._nulls import exact
-from .._nulls.moments import (
+from .._local import exact
+from .._summaries.moments import (
     Moments,
     binary_unit,
     constant_moments,

@@ -11,7 +11,7 @@ from .._inputs.options import Options
 from .._inputs.sites import Sites, read_sites
 from .._inputs.values import rates
 from .._inputs.weights import read_weights, warn_if_altered
-from .._nulls.moments import Moments
+from .._summaries.moments import Moments
 from .._typing import Floats
 from .._warnings import warn
 from . import storage

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._nulls.local import SKEWNESS_LIMIT, LocalTest
-from .._nulls.moments import Moments
-from .._nulls.tails import normal_tail
+from .._formulas.tails import normal_tail
+from .._local.inference import SKEWNESS_LIMIT, LocalTest
+from .._summaries.moments import Moments
 from .._typing import Floats, Number
 from .._warnings import AccuracyWarning, warn
 from .base import Result, quietly, warn_if_constant

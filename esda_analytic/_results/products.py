@@ -1,10 +1,10 @@
 """What G and the gamma index share: a sum of products of the raw values."""
 
-from .._nulls.network import Network
-from .._nulls.overall import Index, PairwiseIndex
-from .._nulls.polynomial import Kernel, product
-from .._nulls.products import Products, one_value_dwarfs
-from .overall import GlobalResult
+from .._global.inference import Index, PairwiseIndex
+from .._graphs.network import Network
+from .._proximities.polynomial import Kernel, product
+from .._proximities.products import Products, one_value_dwarfs
+from .global_ import GlobalResult
 
 
 class ProductResult(GlobalResult):

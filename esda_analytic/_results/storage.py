@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._graphs.links import Links
 from .._inputs.sites import Sites
 from .._inputs.weights import Weights
-from .._nulls.links import Links
 
 #: The layout of a pickled result. A change to it needs a migration in `check_format`.
 FORMAT = 1

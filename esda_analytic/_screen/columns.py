@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._global.inference import GlobalTest
+from .._graphs.network import Network
 from .._inputs.options import Options
 from .._inputs.sites import Sites, present_sites, require_enough
 from .._inputs.weights import Weights, require_testable
-from .._nulls.network import Network
-from .._nulls.overall import GlobalTest
-from .._nulls.polynomial import SQUARED, product
+from .._proximities.polynomial import SQUARED, product
 from .._running import track
 from .._typing import Ints, Mask
 from .sums import Batch, BatchIndex, DenseBatch, Gauge, SparseBatch

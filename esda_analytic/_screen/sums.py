@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._nulls.moments import binary_unit, recenter
-from .._nulls.network import Network
-from .._nulls.overall import Observation, PolynomialIndex, PowerSums
-from .._nulls.polynomial import Kernel
-from .._nulls.tail_law import Wiring
+from .._global.inference import Observation, PolynomialIndex, PowerSums
+from .._global.tail_law import Wiring
+from .._graphs.network import Network
+from .._proximities.polynomial import Kernel
+from .._summaries.moments import binary_unit, recenter
 from .._typing import Floats, Ints, Number
 
 #: How many sparse variables are made dense at once, to be multiplied by the weights.

@@ -1,0 +1,1 @@
+"""Closed-form tails that local and global inference share."""

@@ -1,0 +1,1 @@
+"""Inference on a whole map, where all values are shuffled."""

@@ -1,0 +1,134 @@
+"""The choice between counting, the smooth law and the lumpy one."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from ..._formulas.paper import TINY
+from ..._formulas.tails import from_tails
+from ..._graphs.network import Network
+from ..._typing import Floats, Ints, Mask, Number
+from .counting import CountedLaw, movable, unusual_first
+from .extremes import Extremes, Levels
+from .law import LumpyLaw, ending_tail, smooth_tail
+from .wiring import Wiring
+
+#: Single links and sites matter once their sixth moments add up to this, in units of
+#: the index's variance. A Poisson count reaches it at a mean of 10, or roughly of 3.
+LUMPY, ROUGHLY_LUMPY = 0.01, 0.1
+
+#: How many values are placed one by one. The cost grows as the square of that, and
+#: fewer do as well where under this share of all pairs is linked.
+LEADERS, FEWER_LEADERS = 6, 4
+THIN = 0.005
+
+#: The most variables, and the most values, that are worked on at once.
+_VARIABLES_AT_ONCE = 64
+_VALUES_AT_ONCE = 1 << 21
+
+#: Takes z-scores, and 1 for the upper tail or -1 for the lower.
+Tail = Callable[[Floats, float], Floats]
+
+
+class Variables(Protocol):
+    """What the tails ask of an index of one variable or many."""
+
+    network: Network
+
+    @property
+    def wiring(self) -> Wiring:
+        """The summary of the network."""
+
+    def values(self, rows: Ints) -> Floats:
+        """Return the values of some of the variables, one variable a row."""
+
+    def between(self, x: Floats, y: Floats) -> Floats:
+        """Return the symmetric part of the proximity, up to a constant."""
+
+    def sixth_moments(self) -> tuple[Number, Number]:
+        """Estimate those of a pair's own term in the proximity, and of one value's."""
+
+
+def moments_p_value(
+    variables: Variables,
+    z: Number,
+    sd: Number,
+    skewness: Number,
+    alternative: str,
+    rough: bool = False,
+) -> Number:
+    """Return the p-value of each index from its z-score; NaN where that is NaN.
+
+    A `rough` one takes less than half the time, and serves to check another.
+    """
+    shape, n = np.shape(z), variables.network.n
+    z, sd, skewness = np.atleast_1d(*np.broadcast_arrays(z, sd, skewness))
+    p = _combine(partial(_smooth, np.nan_to_num(skewness)), z, alternative)
+    rest = np.flatnonzero(np.isfinite(z))
+    listed = countable(variables, rest)
+    for rows in _in_blocks(rest[listed], n):
+        law = CountedLaw.of(
+            variables.values(rows), variables.between, variables.network
+        )
+        p[rows] = _combine(law.tail, z[rows], alternative)
+    rest = rest[~listed]
+    if len(rest):
+        rest = rest[_is_lumpy(variables, sd, ROUGHLY_LUMPY if rough else LUMPY)[rest]]
+    for rows in _in_blocks(rest, n):
+        density = variables.wiring.density
+        leaders = FEWER_LEADERS if rough or density < THIN else LEADERS
+        levels = Levels.of(variables.values(rows), density, leaders)
+        extremes = Extremes.of(levels, variables.between, sd[rows])
+        lumpy = LumpyLaw.of(extremes, variables.wiring, skewness[rows])
+        p[rows] = _combine(lumpy.tail, z[rows], alternative)
+    return np.clip(p, TINY, 1.0).reshape(shape)[()]
+
+
+def least_p_value(z: float, skewness: float, alternative: str) -> float:
+    """Return about the least that a p-value can be in the short tail of a skewed law.
+
+    `moments_p_value` errs on the large side there. Anywhere else this is 1.
+    """
+    if alternative == "folded":
+        return 1.0  # The long tail then decides.
+    lesser, greater = (
+        ending_tail(s * np.array(z), s * np.array(skewness)) for s in (-1, 1)
+    )
+    return float(from_tails(lesser, greater, alternative))
+
+
+def countable(variables: Variables, rows: Ints) -> Mask:
+    """Tell which of these variables have few enough arrangements to list them."""
+    n, result = variables.network.n, np.zeros(len(rows), bool)
+    if most := movable(n):
+        for at in _in_blocks(np.arange(len(rows)), n):
+            result[at] = unusual_first(variables.values(rows[at]))[1] <= most
+    return result
+
+
+def _in_blocks(rows: Ints, n: int) -> list[Ints]:
+    step = int(np.clip(_VALUES_AT_ONCE // n, 1, _VARIABLES_AT_ONCE))
+    return [rows[start : start + step] for start in range(0, len(rows), step)]
+
+
+def _combine(tail: Tail, z: Floats, alternative: str) -> Floats:
+    if alternative == "folded":
+        return tail(-np.abs(z), -1) + tail(np.abs(z), 1)
+    return from_tails(tail(z, -1), tail(z, 1), alternative)
+
+
+def _smooth(skewness: Floats, z: Floats, side: float) -> Floats:
+    return smooth_tail(side * z, side * skewness)
+
+
+def _is_lumpy(variables: Variables, sd: Floats, limit: float) -> Mask:
+    """Tell where one link or one site can move the index far."""
+    n = variables.network.n
+    wiring, (pair, single) = variables.wiring, variables.sixth_moments()
+    links = wiring.weights.mass @ (wiring.unit * wiring.weights.mean) ** 6
+    sites = wiring.sites.mass @ wiring.sites.mean**6
+    with np.errstate(invalid="ignore"):
+        sixth = n * ((n - 1) / 2 * wiring.density * links * pair + sites * single)
+    return ~(sixth <= limit * sd**6)

@@ -1,0 +1,116 @@
+"""What a few values, dropped on random sites, can meet in a graph."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._graphs.network import Network
+from ..._typing import Floats
+from .mixture import Mixture, bin_edges
+
+#: How many classes stand for the sites, and for the weights of the links.
+SITE_CLASSES = 32
+LINK_CLASSES = 5
+
+
+class Wiring(NamedTuple):
+    """A summary of symmetric weights of any sizes, which ignores the sites' order.
+
+    A pair's weight is the sum of its two directions. Where most pairs are linked, the
+    links described are the missing ones, and `unit` is negative.
+
+    Attributes
+    ----------
+    n : int
+        The number of sites.
+    sites : Mixture
+        The law of a site's total weight, less the mean.
+    load, strength : ndarray
+        For each part of that law: the total weight of a site's links, and their typical
+        weight, both relative to the average site's.
+    density, unit : float
+        The share of pairs that are linked, and the mean weight of those.
+    weights : Mixture
+        The law of a link's weight, in that unit.
+    closure : float
+        How much likelier a link is between two sites with a common neighbour: 0 in a
+        random graph and 1 in blocks.
+    kinship : float
+        The correlation between the weights of two links that meet.
+    assortment : float
+        How much the product of two sites' excess loads raises the chance of a link.
+    """
+
+    n: int
+    sites: Mixture
+    load: Floats
+    strength: Floats
+    density: float
+    unit: float
+    weights: Mixture
+    closure: float
+    kinship: float
+    assortment: float
+
+    @classmethod
+    def of(cls, network: Network) -> "Wiring":
+        """Summarise a network."""
+        n, linked = network.n, network.sparser()
+        rows, squares = linked.degree / 2, linked.row_squares
+        total, sums, seen = rows.sum(), linked.triple_sums, linked.link_weights
+        weights, _ = _classes(seen, seen.mean(), LINK_CLASSES)
+        density = min(total / (n * (n - 1) * seen.mean()), 1 - 1 / n)
+
+        excess = network.degree - network.degree.mean()
+        # The floor keeps rounding from telling the sites of a regular graph apart.
+        spread = excess.std() + 1e-6 * network.degree.mean()
+        sites, (load, power) = _classes(excess, spread, SITE_CLASSES, rows, squares)
+        typical = squares.sum() / total
+
+        wedges = rows @ rows - squares.sum()
+        closed = (
+            sums.triangles / (seen.mean() * wedges) if wedges > 1e-9 * typical else 0
+        )
+        between = squares @ (squares / np.where(rows > 0, rows, 1)) / total - typical**2
+        overall = sums.cubes / total - typical**2
+        unevenness = rows.var() / rows.mean() ** 2
+        alike = sums.paths * n * n / total**3 - (1 + unevenness) ** 2 + unevenness / n
+        return cls(
+            n=n,
+            sites=sites,
+            load=load / rows.mean(),
+            strength=np.where(
+                load > 0, power / np.where(load > 0, load, 1) / typical, 1
+            ),
+            density=density,
+            unit=2 * seen.mean() * (1 if linked is network else -1),
+            weights=weights.times(1 / seen.mean()),
+            closure=float(np.clip((closed - density) / (1 - density), 0, 1)),
+            kinship=float(np.clip(between / (overall + 1e-6 * typical**2), 0, 1)),
+            assortment=alike / (unevenness**2 + 1e-6),
+        )
+
+
+def _classes(
+    values: Floats, unit: float, count: int, *traits: Floats
+) -> tuple[Mixture, list[Floats]]:
+    """Return the law of `values` in up to `count` parts, and their mean traits."""
+    ordered = np.sort(values)
+    low, high = np.arcsinh(ordered[[0, -1]] / unit)
+    edges = unit * np.sinh(bin_edges(low, high, count))
+    starts = np.unique(np.searchsorted(ordered, [ordered[0], *edges]))
+    starts = starts[starts < len(values)]
+    means = []
+    if traits:
+        at = np.zeros(len(values), np.uint8)
+        for least in ordered[starts[1:]]:
+            at += values >= least
+        sizes = np.diff(starts, append=len(values))
+        means = [np.bincount(at, trait) / sizes for trait in traits]
+    law = []
+    for part in np.split(ordered, starts[1:]):
+        mean = part.mean()
+        part -= mean
+        sums = part @ part, np.einsum("i,i,i", part, part, part)
+        law.append([len(part) / len(values), mean, *np.divide(sums, len(part))])
+    return Mixture(*np.transpose(law)), means

@@ -1,0 +1,1 @@
+"""Who neighbours whom, and the sums over a graph that tests need."""

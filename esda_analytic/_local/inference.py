@@ -1,0 +1,206 @@
+"""The conditional permutation test at each site, for any proximity."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._formulas import tails
+from .._formulas.paper import LocalTheorem, beta_transform
+from .._graphs.links import Links
+from .._proximities.builtin import Proximity
+from .._running import run_each
+from .._typing import Floats, Ints, Mask
+from . import exact
+
+#: Beyond this median skewness of the null, a beta p-value of 0.001 is off twofold.
+SKEWNESS_LIMIT = 0.25
+
+
+class LocalTest:
+    """Inference on each site's sum of proximities to its neighbours.
+
+    Parameters
+    ----------
+    proximity : Proximity
+    links : Neighborhoods
+        Random draws need a `Links`.
+    direction : ndarray, optional
+        1 where the statistic rises with that sum, -1 where it falls, and 0 where
+        it does not depend on it. The default is 1.
+    n_jobs : int
+        The number of threads.
+    label : str or None
+        What the exact method's progress bar says; None for no bar.
+
+    Attributes
+    ----------
+    doubtful : ndarray
+        The sites whose exact p-value, once computed, may be too large.
+    """
+
+    def __init__(
+        self,
+        proximity: Proximity,
+        links: Any,
+        direction: Floats | None = None,
+        n_jobs: int = 1,
+        label: str | None = "Exact p-values",
+    ) -> None:
+        self.proximity = proximity
+        self.links = links
+        self.direction = direction
+        self.n_jobs = n_jobs
+        self.label = label
+        self.doubtful = np.empty(0, dtype=np.intp)
+        self.n = proximity.moments.n
+        self._most = int(links.counts.max())
+        self._theorem = LocalTheorem(self.n, np.arange(self._most + 1))
+
+    def _rows(self, block: slice) -> tuple[Floats, Floats, Mask]:
+        """Return the deviation, the row variance, and where the null is one value."""
+        deviation, variance = self.proximity.rows(self.links, block)
+        fixed = variance <= 0
+        if self.direction is not None:
+            fixed |= self.direction[block] == 0
+        if self._most == self.n - 1:
+            fixed |= self.links.counts[block] == self._most
+        if fixed.any():
+            deviation[fixed] = variance[fixed] = 0.0
+            fixed &= self.links.counts[block] > 0
+        return deviation, variance, fixed
+
+    @cached_property
+    def _all_rows(self) -> tuple[Floats, Floats, Mask]:
+        parts = zip(*map(self._rows, self.links.blocks), strict=True)
+        deviation, variance, fixed = map(np.concatenate, parts)
+        return deviation, variance, fixed
+
+    def _oriented(self, deviation: Floats, block: Any = slice(None)) -> Floats:
+        return (
+            deviation if self.direction is None else deviation * self.direction[block]
+        )
+
+    @property
+    def sums(self) -> Floats:
+        """Each site's sum of proximities to its neighbours."""
+        return self.proximity.sums(self.links)
+
+    @property
+    def mean(self) -> Floats:
+        """The null mean of each site's sum."""
+        return self.links.counts * self.proximity.row_mean(slice(None))
+
+    @property
+    def sd(self) -> Floats:
+        """The null standard deviation of each site's sum."""
+        m = self.links.counts.astype(float)
+        return np.sqrt(m * (self.n - 1 - m) / (self.n - 2) * self._all_rows[1])
+
+    @property
+    def deviation(self) -> Floats:
+        """Each site's sum less its null mean."""
+        return self._all_rows[0]
+
+    @property
+    def z_score(self) -> Floats:
+        """The statistic's z-score; NaN where its null is a single value."""
+        with np.errstate(invalid="ignore"):
+            return self._oriented(self.deviation) / self.sd
+
+    def p_value(
+        self, method: str, alternative: str, draws: int = 10, seed: int | None = None
+    ) -> Floats:
+        """Return each site's p-value; NaN at islands and for constant values."""
+        if self.proximity.moments.constant:
+            return np.full(len(self.links.counts), np.nan)
+        if method == "exact":
+            return self._exact(alternative)
+        if method == "empirical":
+            return self._empirical(alternative, draws, seed)
+        if method == "beta":
+            return self._formula(self._theorem.beta, tails.from_two_sided, alternative)
+        return self._formula(
+            self._theorem.khintchine, tails.from_one_sided, alternative
+        )
+
+    def _formula(self, formula: Any, to_tail: Any, alternative: str) -> Floats:
+        p = np.empty(len(self.links.counts))
+
+        def fill(block: slice) -> None:
+            deviation, variance, fixed = self._rows(block)
+            ratio = deviation * deviation
+            with np.errstate(invalid="ignore"):
+                ratio /= variance
+            value = formula(ratio, self.links.counts[block].astype(np.intp))
+            if alternative in ("greater", "lesser"):
+                deviation = self._oriented(deviation, block)
+            p[block] = to_tail(value, deviation, alternative)
+            p[block][fixed] = 1.0
+
+        run_each(fill, self.links.blocks, self.n_jobs)
+        return p
+
+    def _exact(self, alternative: str) -> Floats:
+        fixed = np.concatenate([self._rows(block)[2] for block in self.links.blocks])
+        p = np.where(fixed, 1.0, np.nan)
+        sites = np.flatnonzero(~fixed & (self.links.counts > 0))
+        if not len(sites):
+            return p
+        folded = alternative == "folded"
+        request = exact.Request(self.links, sites, folded, self.n_jobs, self.label)
+        lower, upper, doubtful = self.proximity.exact_tails(request)
+        self.doubtful = sites[doubtful > 0]
+        if self.direction is not None and alternative in ("greater", "lesser"):
+            falls = self.direction[sites] < 0
+            lower, upper = np.where(falls, [upper, lower], [lower, upper])
+        value = lower + upper if folded else tails.from_tails(lower, upper, alternative)
+        p[sites] = value.clip(exact.FLOOR, 1.0)
+        return p
+
+    def _empirical(self, alternative: str, draws: int, seed: int | None) -> Floats:
+        deviation, variance, fixed = self._all_rows
+        counts, mean = self.links.counts, self.mean
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rate = self._theorem.exponent(
+                np.where(variance > 0, 1 / variance, np.nan), counts
+            )
+        drawn = np.array([(s - mean) ** 2 * rate for s in self.draw(draws, seed)])
+        fallback = self.p_value("beta", "two-sided")
+        p = beta_transform(deviation**2 * rate, drawn, fallback)
+        p = tails.from_two_sided(p, self._oriented(deviation), alternative)
+        return np.where(fixed, 1.0, p)
+
+    def draw(self, draws: int, seed: int | None) -> Iterator[Floats]:
+        """Yield every site's sum under one conditional permutation after another."""
+        links: Links = self.links
+        rng = np.random.default_rng(seed)
+        order = np.arange(self.n)
+
+        def shuffled_pair(i: Ints, j: Ints) -> Floats:
+            # Site i keeps its value: where that is dealt to a neighbour, they swap.
+            dealt = order[j]
+            own = dealt == i
+            dealt[own] = order[i[own]]
+            return self.proximity.pair(i, dealt)
+
+        for _ in range(draws):
+            rng.shuffle(order)
+            yield links.total(shuffled_pair)
+
+    def typical_skewness(self) -> float:
+        """Return the null's median absolute skewness over at most 1,000 sites."""
+        size = len(self.links.counts)
+        sites = np.arange(0, size, -(-size // 1000))
+        m, others = self.links.counts[sites].astype(float), self.n - 1
+        with np.errstate(all="ignore"):
+            skewness = self.proximity.row_skewness(sites) * (
+                (others - 2 * m)
+                / (others - 2)
+                * np.sqrt((others - 1) / (m * (others - m)))
+            )
+        known = np.sort(np.abs(skewness[np.isfinite(skewness)]))
+        if not len(known):
+            return 0.0
+        return float(known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2

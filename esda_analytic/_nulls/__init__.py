@@ -1,1 +1,0 @@
-"""Null distributions. Arrays in, arrays out: no pandas, libpysal or esda."""

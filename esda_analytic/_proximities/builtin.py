@@ -1,0 +1,269 @@
+"""The built-in measures of proximity between two sites' values."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from .._global.mantel import PairSums, TripleSums
+from .._graphs.links import Neighborhoods
+from .._local import exact
+from .._summaries.moments import Moments, summarize
+from .._typing import Floats, Ints, Mask
+from .polynomial import LINEAR, SQUARED, Kernel, add, evaluate, skewness_without
+
+
+class Proximity(ABC):
+    """A proximity, bound to values. A site's row is its proximity to each other site.
+
+    Parameters
+    ----------
+    values : ndarray
+        The values of the sites at hand.
+    moments : Moments, optional
+        The summary of the whole map, if `values` are only a part of it.
+    pool : exact.Pool, optional
+        Likewise its histogram, which only the exact method reads.
+    """
+
+    order = 4
+
+    def __init__(
+        self,
+        values: Floats,
+        moments: Moments | None = None,
+        pool: exact.Pool | None = None,
+    ) -> None:
+        self.values = values
+        self.moments = moments or summarize(values, self.order)
+        self.z = self.moments.standardize(values)
+        self._pool = pool
+
+    @property
+    def pool(self) -> exact.Pool:
+        """The histogram of all values."""
+        return self._pool or exact.Pool.of(self.values)
+
+    @abstractmethod
+    def pair(self, i: Ints, j: Ints) -> Floats:
+        """Return the proximity of each site i to the matching site j."""
+
+    @abstractmethod
+    def row_mean(self, sites: Any) -> Floats:
+        """Return the mean of each site's row."""
+
+    @abstractmethod
+    def row_variance(self, sites: Any) -> Floats:
+        """Return the variance (ddof 0) of each site's row."""
+
+    @abstractmethod
+    def row_skewness(self, sites: Ints) -> Floats:
+        """Return the skewness of each site's row."""
+
+    @abstractmethod
+    def exact_tails(self, request: exact.Request) -> Floats:
+        """Return the permutation test's tails at the requested sites."""
+
+    def sums(self, links: Any) -> Floats:
+        """Return each site's sum over its neighbours."""
+        return links.total(self.pair)
+
+    def deviation(self, links: Any, block: slice) -> Floats:
+        """Return each site's sum over its neighbours, less the null mean."""
+        total = links.block_total(self.pair, block)
+        return total - links.counts[block] * self.row_mean(block)
+
+    def rows(self, links: Neighborhoods, block: slice) -> tuple[Floats, Floats]:
+        """Return `deviation` and `row_variance`, accurate at a dominant site too."""
+        deviation, variance = self.deviation(links, block), self.row_variance(block)
+        rest = self.moments.rest
+        if rest is not None:
+            for at in np.flatnonzero(self.values[block] == self.moments.dominant):
+                site = np.array([block.start + at])
+                others = links.members(site, links.counts[site[0]])[:, 0]
+                if rest.constant:
+                    deviation[at] = variance[at] = 0.0
+                else:
+                    z = rest.standardize(self.values[others])
+                    deviation[at], variance[at] = self._dominant_row(rest, z)
+        return deviation, variance
+
+    def _dominant_row(self, rest: Moments, z: Floats) -> tuple[float, float]:
+        """Redo the dominant site from its neighbours' scores `z` among the rest."""
+        ratio = rest.sd / self.moments.sd
+        return ratio * z.sum(), ratio**2
+
+    def _dominant_gap(self, rest: Moments) -> float:
+        """Return how far the dominant value lies above the rest, in z units."""
+        assert self.moments.dominant is not None
+        return self.moments.dominant / self.moments.sd - rest.mean / self.moments.sd
+
+
+class _Polynomial(Proximity):
+    kernel: Kernel
+
+    @cached_property
+    def _mean(self) -> list[float]:
+        return self.kernel.row_mean(self.moments.n, self.moments.mu)
+
+    @cached_property
+    def _variance(self) -> list[float]:
+        return self.kernel.row_variance(self.moments.n, self.moments.mu)
+
+    def row_mean(self, sites: Any) -> Floats:
+        return evaluate(self._mean, self.z[sites])
+
+    def row_variance(self, sites: Any) -> Floats:
+        return evaluate(self._variance, self.z[sites])
+
+    def row_skewness(self, sites: Ints) -> Floats:
+        return self.kernel.row_skewness(self.moments.n, self.moments.mu, self.z[sites])
+
+
+class Linear(_Polynomial):
+    """The neighbour's z-score: the part of Moran and Getis-Ord that shuffling moves."""
+
+    kernel = LINEAR
+
+    def pair(self, i: Ints, j: Ints) -> Floats:  # noqa: ARG002
+        return self.z[j]
+
+    def sums(self, links: Neighborhoods) -> Floats:
+        return np.concatenate([links.block_lag(self.z, b) for b in links.blocks])
+
+    def deviation(self, links: Neighborhoods, block: slice) -> Floats:
+        expected = self.row_mean(block)
+        expected *= links.counts[block]
+        return np.subtract(links.block_lag(self.z, block), expected, out=expected)
+
+    def exact_tails(self, request: exact.Request) -> Floats:
+        return exact.value_tails(self.pool, self.values, request)
+
+
+class Squared(_Polynomial):
+    """Geary's squared difference of z-scores."""
+
+    kernel = SQUARED
+    order = 6
+
+    @cached_property
+    def _squares(self) -> Floats:
+        return self.z * self.z
+
+    def pair(self, i: Ints, j: Ints) -> Floats:
+        return ((self.values[i] - self.values[j]) / self.moments.sd) ** 2
+
+    def row_mean(self, sites: Any) -> Floats:
+        return evaluate(add(self._mean, self.kernel.g), self.z[sites])
+
+    def row_variance(self, sites: Any) -> Floats:
+        return _zero_if_noise(super().row_variance(sites))
+
+    def deviation(self, links: Neighborhoods, block: slice) -> Floats:
+        # The site's own square is in both the sum and its mean, so it is left out.
+        rest = links.block_lag(self.z, block)
+        rest *= self.z[block]
+        rest *= 2
+        expected = evaluate(self._mean, self.z[block])
+        expected *= links.counts[block]
+        rest += expected
+        return np.subtract(links.block_lag(self._squares, block), rest, out=rest)
+
+    def _dominant_row(self, rest: Moments, z: Floats) -> tuple[float, float]:
+        ratio, gap = rest.sd / self.moments.sd, self._dominant_gap(rest)
+        deviation = (ratio * (z * z - 1) - 2 * gap * z).sum()
+        variance = ratio**2 * (rest.mu[4] - 1) - 4 * gap * (ratio * rest.mu[3] - gap)
+        return ratio * deviation, ratio**2 * variance
+
+    def exact_tails(self, request: exact.Request) -> Floats:
+        return exact.value_tails(self.pool, self.values, request, power=2)
+
+
+class Absolute(Proximity):
+    """The absolute difference of z-scores, whose row sums come from one sort."""
+
+    @cached_property
+    def _order(self) -> Ints:
+        return np.argsort(self.z)
+
+    def _sides(self, k: int, weight: Any = 1.0) -> tuple[Floats, Floats]:
+        """Sum ``weight * |z_i - z_j|**k`` over the lower j, and over the higher j."""
+        z = self.z[self._order]
+        weight = np.broadcast_to(weight, z.shape)[self._order]
+        sides = np.zeros((2, len(z)))
+        for power in range(k + 1):
+            running = np.cumsum(weight * z**power)
+            factor = comb(k, power) * z ** (k - power)
+            sides[0] += (-1) ** power * factor * running
+            sides[1] += (-1) ** (k - power) * factor * (running[-1] - running)
+        sides[:, self._order] = sides.copy()
+        return sides[0], sides[1]
+
+    @cached_property
+    def _row_sums(self) -> Floats:
+        return np.add(*self._sides(1))
+
+    def pair(self, i: Ints, j: Ints) -> Floats:
+        return np.abs(self.values[i] - self.values[j]) / self.moments.sd
+
+    def row_mean(self, sites: Any) -> Floats:
+        return self._row_sums[sites] / (len(self.z) - 1)
+
+    def row_variance(self, sites: Any) -> Floats:
+        n = len(self.z)
+        squares = n / (n - 1) * (1 + self.z[sites] ** 2)
+        return _zero_if_noise(squares - self.row_mean(sites) ** 2)
+
+    def row_skewness(self, sites: Ints) -> Floats:
+        n = len(self.z)
+        mean = self._row_sums[sites] / n
+        second = 1 + self.z[sites] ** 2 - mean**2
+        third = np.add(*self._sides(3))[sites] / n - mean * (3 * second + mean**2)
+        return skewness_without(n, second, third, -mean)
+
+    def _dominant_row(self, rest: Moments, z: Floats) -> tuple[float, float]:
+        return super()._dominant_row(rest, -np.sign(self._dominant_gap(rest)) * z)
+
+    def exact_tails(self, request: exact.Request) -> Floats:
+        return exact.value_tails(self.pool, self.values, request, power=1)
+
+    symmetric = True
+
+    def _centered_rows(self) -> tuple[float, Floats, Floats]:
+        """Return the mean, and the row sums of the excess over it and its square."""
+        n, sums = len(self.z), self._row_sums
+        mean = sums.mean() / (n - 1)
+        squares = n * (1 + self.z**2) - 2 * mean * sums + (n - 1) * mean**2
+        return mean, sums - (n - 1) * mean, squares
+
+    def pair_sums(self) -> PairSums:
+        """Return the second-order sums of the proximities less their mean."""
+        _, rows, squares = self._centered_rows()
+        return PairSums.symmetric(0.0, squares.sum(), (rows**2).sum())
+
+    def triple_sums(self) -> TripleSums:
+        """Return the third-order sums of the proximities less their mean."""
+        n, sums = len(self.z), self._row_sums
+        mean, rows, squares = self._centered_rows()
+        raw_squares, pairs = 2.0 * n * n, n * (n - 1.0)
+        cubes = np.add(*self._sides(3)).sum()
+        # Seen from its middle value, a triangle has sides a, b and a + b.
+        (below, above), (below2, above2) = self._sides(1), self._sides(2)
+        triangles = 6 * (below2 * above + below * above2).sum()
+        wedges = (sums**2).sum() - raw_squares
+        return TripleSums(
+            cubes=cubes - 3 * mean * raw_squares + 2 * pairs * mean**3,
+            row_squares=(rows * squares).sum(),
+            row_cubes=(rows**3).sum(),
+            paths=(rows * (np.add(*self._sides(1, rows)) + mean * rows)).sum(),
+            triangles=triangles - 3 * mean * wedges + 2 * (n - 2) * pairs * mean**3,
+        )
+
+
+def _zero_if_noise(variance: Floats) -> Floats:
+    """Clear the rounding error left at a site equally far from all others."""
+    noise: Mask = variance < 1e-13
+    variance[noise] = 0.0
+    return variance

@@ -1,0 +1,1 @@
+"""The small summaries of all values on which every null rests."""

@@ -1,0 +1,115 @@
+"""The histogram from which a site's neighbours are drawn."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from .._typing import Floats, Ints, Number
+
+#: The most distinct values that a merged pool keeps apart, so that it stays a few MB.
+MAX_MERGED = 1 << 18
+
+#: Towards the ends of a thinned pool, each run of values is this much shorter than the
+#: last. The thousand most extreme values, which decide far tails, then stay whole.
+_TAPER = 1.001
+
+#: The most items for which ranks are looked up in a table, and not by bisection.
+_MAX_TABULATED = 1 << 22
+
+Side = Literal["left", "right"]
+
+
+class Pool:
+    """Distinct values in rising order, and how often each occurs.
+
+    Attributes
+    ----------
+    below : ndarray
+        The number of items before each value, and last of all their total, `n`.
+    """
+
+    def __init__(self, values: Floats, counts: Ints) -> None:
+        self.values = values
+        self.below = np.zeros(len(values) + 1, dtype=np.int64)
+        np.cumsum(counts, out=self.below[1:])
+        self.n = int(self.below[-1])
+
+    @classmethod
+    def of(cls, values: Floats, counts: Ints | None = None) -> "Pool":
+        """Count finite values, each of which may stand for several."""
+        if counts is None:
+            values, counts = np.sort(values), np.broadcast_to(1, len(values))
+        else:
+            order = np.flatnonzero(counts)
+            order = order[np.argsort(values[order], kind="stable")]
+            values, counts = values[order], counts[order]
+        new = np.append(True, values[1:] != values[:-1])
+        if new.all():
+            return cls(values, counts)
+        return cls(values[new], np.add.reduceat(counts, np.flatnonzero(new)))
+
+    @classmethod
+    def merge(cls, pools: Sequence["Pool"]) -> "Pool":
+        """Join the pools of parts of a map, thinning them if there are many values."""
+        values = np.concatenate([pool.values for pool in pools])
+        joined = cls.of(values, np.concatenate([pool.counts for pool in pools]))
+        return joined if len(joined.values) <= MAX_MERGED else joined._thinned()
+
+    def __reduce__(self) -> tuple[type, tuple[Floats, Ints]]:
+        return Pool, (self.values, self.counts)
+
+    def _thinned(self) -> "Pool":
+        """Replace runs of values by their medians, but leave piles and both ends."""
+        size, runs = len(self.values), MAX_MERGED // 4
+        marks = self.index(np.arange(runs) * self.n // runs)
+        piles = marks[self.counts[marks] * runs > self.n]
+        ends = (_TAPER ** np.arange(np.log(size) / np.log(_TAPER))).astype(np.int64)
+        cuts = np.unique(np.concatenate([marks, piles + 1, ends, size - ends, [size]]))
+        ranks = self.below[cuts]
+        middles = self.index((ranks[:-1] + ranks[1:]) // 2)
+        return Pool(self.values[middles], np.diff(ranks))
+
+    @property
+    def counts(self) -> Ints:
+        """How often each value occurs."""
+        return np.diff(self.below)
+
+    @cached_property
+    def _indexes(self) -> Ints:
+        return np.repeat(np.arange(len(self.values), dtype=np.int32), self.counts)
+
+    def index(self, rank: Ints) -> Ints:
+        """Return the position in `values` of the item of each rank, counted from 0."""
+        if self.n == len(self.values):
+            return np.minimum(rank, self.n - 1)
+        if self.n <= _MAX_TABULATED:
+            return self._indexes.take(rank, mode="clip")
+        return np.searchsorted(self.below[1:-1], rank, "right")
+
+    def quantile(self, low: Ints, high: Ints, share: Number) -> Ints:
+        """Return the position of a quantile of ``values[low:high]``."""
+        first, size = self.below[low], self.below[high] - self.below[low]
+        return self.index(first + ((size - 1) * share + 0.5).astype(np.int64))
+
+    def find(self, y: Floats, low: Ints, high: Ints, side: Side = "left") -> Ints:
+        """Return where each of `y` falls among ``values[low:high]``."""
+        return np.searchsorted(self.values, y, side).clip(low, high)
+
+
+class Stack(Pool):
+    """Several pools end to end, so that one pass can serve them all."""
+
+    def __init__(self, pools: Sequence[Pool]) -> None:
+        counts = np.concatenate([pool.counts for pool in pools])
+        super().__init__(np.concatenate([pool.values for pool in pools]), counts)
+        sizes = [len(pool.values) for pool in pools]
+        self.starts = np.cumsum([0, *sizes])
+        # NumPy orders complex numbers by their real part first.
+        self._keys = np.repeat(np.arange(len(pools)), sizes) + 1j * self.values
+
+    def find(self, y: Floats, low: Ints, high: Ints, side: Side = "left") -> Ints:
+        keys = np.empty(y.shape, dtype=complex)
+        keys.real, keys.imag = self._keys.real[low], y
+        return np.searchsorted(self._keys, keys, side).clip(low, high)
