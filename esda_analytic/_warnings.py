@@ -4,6 +4,8 @@ import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
 
 
@@ -31,3 +33,8 @@ def warn(message: str, category: type[Warning] = InputWarning) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def quietly() -> np.errstate:
+    """Let undefined or overflowing statistics become NaN or infinite in silence."""
+    return np.errstate(divide="ignore", invalid="ignore", over="ignore")

@@ -1,27 +1,20 @@
 """The gamma index, global and local, for any proximity."""
 
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import esda
-import numpy as np
 
-from ._global.inference import Index, PairwiseIndex
-from ._graphs.network import Network
-from ._inputs.operations import bind_operation, check_operation
+from ._inputs.operations import check_operation
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_options
-from ._local.inference import LocalTest
-from ._proximities.builtin import Absolute, Linear, Proximity, Squared
-from ._proximities.custom import Custom
-from ._proximities.polynomial import SQUARED, Kernel
-from ._proximities.products import sum_of_others
-from ._report import labels
-from ._results.base import Result, quietly
+from ._results.base import Result
 from ._results.clusters import ClusterResult
 from ._results.docstrings import document
-from ._results.products import ProductResult
-from ._summaries.moments import Moments, summarize
-from ._typing import Floats, Ints, Number
+from ._results.global_ import GlobalResult
+from ._statistics.base import GlobalStatistic, LocalStatistic
+from ._statistics.clusters import side_kinds
+from ._statistics.gamma import LocalGamma, global_gamma, local_gamma, operands
+from ._typing import Floats, Ints
 
 
 class _Operation(Result):
@@ -29,47 +22,22 @@ class _Operation(Result):
 
     _takes_weights_as_given = True
 
-    def _read_operation(
-        self, y: Any, w: Any, methods: Any, arguments: dict[str, Any]
-    ) -> None:
-        self.op = check_operation(arguments["operation"])
-        self.stand = arguments["standardize"]
-        self._read(
-            {"y": y}, w, read_options(methods, {**arguments, "transformation": "o"})
-        )
+    op: Any
+    stand: bool
 
-    def _operands(self) -> Floats:
-        """Return the values that the operation sees."""
-        y = self._values()
-        if self.stand and not (moments := summarize(y)).constant:
-            return moments.standardize(y)
-        return y
-
-    def _units(self, moments: Moments) -> tuple[float, float]:
-        """Return the mean of the operands in standard deviations, and the latter."""
-        return (0.0, 1.0) if self.stand else (moments.mean / moments.sd, moments.sd)
-
-    def _factor(self, moments: Moments) -> float:
-        """Return the operation's value for a unit of the proximity of z-scores."""
-        sd = self._units(moments)[1]
-        return sd if self.op == "a" else sd * sd
-
-    def _proximity(self) -> Proximity:
+    @property
+    def _operation(self) -> Any:
         if self.op is None:
             raise ValueError(
                 "A pickle keeps the results but not the operation, which new "
                 "simulations need. Read sim before pickling, or run the test again."
             )
-        if callable(self.op):
-            values = self._operands()
-            return Custom(values, bind_operation(self.op, values))
-        built_in: dict[str, Any] = {"c": Linear, "s": Squared, "a": Absolute}
-        return built_in[self.op](self._values())
+        return self.op
 
     @cached_property
     def y(self) -> Floats:
         """The values, standardised if that was asked for."""
-        return self._sites.full(self._operands().copy())
+        return self._sites.full(operands(self._values(), self.stand).copy())
 
     def _public_state(self) -> dict[str, Any]:
         state = super()._public_state()
@@ -77,7 +45,7 @@ class _Operation(Result):
 
 
 @document
-class Gamma_Analytic(_Operation, ProductResult, esda.Gamma):
+class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
     """The gamma index, the weighted sum of a proximity over all links.
 
     Parameters
@@ -126,35 +94,23 @@ class Gamma_Analytic(_Operation, ProductResult, esda.Gamma):
         draws: int = 10,
         seed: int | None = None,
     ) -> None:
-        self._read_operation(y, w, GLOBAL_METHODS, locals())
+        self.op, self.stand = check_operation(operation), standardize
+        options = read_options(
+            GLOBAL_METHODS,
+            method=method,
+            alternative=alternative,
+            nan_policy=nan_policy,
+            draws=draws,
+            seed=seed,
+            permutations=permutations,
+            transformation="o",
+        )
+        self._read({"y": y}, w, options)
         self.g, self.mean_g, _ = self._infer()
         self.p_sim_g, self.g_z = self.p_sim, self.z_sim
 
-    @property
-    def _unit(self) -> float:
-        return self._factor(self._moments)
-
-    @property
-    def _level(self) -> float:
-        return self._units(self._moments)[0] if self.op == "c" else 0.0
-
-    @property
-    def _raw(self) -> bool:
-        return self.op == "c" and not self.stand and super()._raw
-
-    def _kernel(self) -> Kernel:
-        return SQUARED if self.op == "s" else super()._kernel()
-
-    def _index(self, network: Network) -> Index:
-        if self.op in ("c", "s"):
-            return super()._index(network)
-        return PairwiseIndex(network, self._proximity())
-
-    def _affine(self) -> tuple[float, float]:
-        if not callable(self.op):
-            return super()._affine()
-        custom = cast(PairwiseIndex, self._test.index).proximity
-        return self._weight_sums[0] * custom.origin, custom.unit
+    def _define(self) -> GlobalStatistic:
+        return global_gamma(self._operation, self._values(), self._moments, self.stand)
 
     @property
     def sim_g(self) -> Floats | None:
@@ -203,10 +159,8 @@ class Gamma_Local_Analytic(_Operation, ClusterResult):
     array([0., 2., 5.])
     """
 
-    _scheme = labels.GAMMA
-
-    seG_sim = cached_property(ClusterResult._null_sd)
-    VG_sim = cached_property(ClusterResult._null_variance)
+    _scheme = LocalGamma.scheme
+    _symbol = "g"
 
     def __init__(
         self,
@@ -224,54 +178,49 @@ class Gamma_Local_Analytic(_Operation, ClusterResult):
         nan_policy: str = "raise",
         draws: int = 10,
     ) -> None:
-        self._read_operation(y, w, LOCAL_METHODS, locals())
+        self.op, self.stand = check_operation(operation), standardize
+        options = read_options(
+            LOCAL_METHODS,
+            method=method,
+            alternative=alternative,
+            nan_policy=nan_policy,
+            draws=draws,
+            seed=seed,
+            permutations=permutations,
+            keep_simulations=keep_simulations,
+            n_jobs=n_jobs,
+            transformation="o",
+        )
+        self._read({"y": y}, w, options)
         self._describe_test()
         self._infer()
 
-    def _build(self) -> LocalTest:
-        proximity, direction = self._proximity(), None
-        if self.op == "c":
-            side = proximity.moments.side(proximity.z)
-            direction = side if self.stand else np.sign(proximity.values)
-        return LocalTest(proximity, self._sites.links, direction, self._options.n_jobs)
+    def _define(self) -> LocalStatistic:
+        y, links = self._values(), self._sites.links
+        return local_gamma(self._operation, y, links, self._scale, self.stand)
 
-    def _affine(self) -> tuple[Number, Floats]:
-        proximity, scale = self._test.proximity, self._scale()
-        counts = self._sites.links.counts
-        if isinstance(proximity, Custom):
-            return scale * counts * proximity.origin, scale * proximity.unit
-        if self.op != "c":
-            return 0.0, scale * self._factor(proximity.moments)
-        level, sd = self._units(proximity.moments)
-        factor = scale * self._operands() * sd
-        return factor * level * counts, factor
-
-    def _products(self, neighbor_sums: Floats) -> Floats:
-        """Multiply raw values, as z-scores lose the small ones beside a huge one."""
-        with quietly():
-            return self._export(self._scale() * self._operands() * neighbor_sums)
+    def _kinds(self) -> Ints:
+        return side_kinds(self.z_sim)  # A pickle may have no operation to define.
 
     @cached_property
     def g(self) -> Floats:
         """The statistics."""
-        if self.op != "c":
-            return self._observed()
-        return self._products(self._sites.links.lag(self._operands()))
+        return self._observed()
 
     @cached_property
     def EG_sim(self) -> Floats:
         """The exact mean under conditional permutation."""
-        if self.op != "c":
-            return self._null_mean()
-        fraction = self._sites.links.counts / (self.n - 1)
-        return self._products(fraction * sum_of_others(self._operands()))
+        return self._null_mean()
 
-    @property
-    def _statistic(self) -> Floats:
-        return self.g
+    @cached_property
+    def seG_sim(self) -> Floats:
+        """The exact standard deviation under conditional permutation."""
+        return self._null_sd()
 
-    def _kinds(self) -> Ints:
-        return labels.side_kinds(self.z_sim)
+    @cached_property
+    def VG_sim(self) -> Floats:
+        """The exact variance under conditional permutation."""
+        return self._null_variance()
 
     def _public_state(self) -> dict[str, Any]:
         if callable(self.op):

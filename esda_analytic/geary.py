@@ -7,18 +7,15 @@ import esda
 import numpy as np
 
 from ._formulas.tails import normal_tail
-from ._inputs.containers import pack
-from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, probability, read_options
-from ._local.inference import LocalTest
+from ._inputs.options import GLOBAL_METHODS, probability, read_options
 from ._proximities.builtin import Squared
-from ._proximities.polynomial import SQUARED, Kernel
-from ._report import labels
-from ._results.base import quietly
-from ._results.clusters import ClusterResult
 from ._results.docstrings import document
+from ._results.estimator import Estimator
 from ._results.global_ import GlobalResult
+from ._statistics.geary import GlobalGeary, LocalGeary
 from ._summaries.moments import Moments
-from ._typing import Floats, Ints
+from ._typing import Floats
+from ._warnings import quietly
 
 
 @document
@@ -63,7 +60,17 @@ class Geary_Analytic(GlobalResult, esda.Geary):
         draws: int = 10,
         seed: int | None = None,
     ) -> None:
-        self._read({"y": y}, w, read_options(GLOBAL_METHODS, locals()))
+        options = read_options(
+            GLOBAL_METHODS,
+            method=method,
+            alternative=alternative,
+            nan_policy=nan_policy,
+            draws=draws,
+            seed=seed,
+            permutations=permutations,
+            transformation=transformation,
+        )
+        self._read({"y": y}, w, options)
         self.C, self.EC_sim, self.seC_sim = self._infer()
         n, (s0, s1, s2) = self.n, self._weight_sums
         self.EC = 1.0
@@ -75,11 +82,8 @@ class Geary_Analytic(GlobalResult, esda.Geary):
         self.seC_norm, self.z_norm = self._normal_score(self.C - 1, self.VC_norm)
         self.p_norm = normal_tail(self.z_norm)
 
-    def _kernel(self) -> Kernel:
-        return SQUARED
-
-    def _affine(self) -> tuple[float, float]:
-        return 0.0, (self.n - 1) / (2 * self.n * self._weight_sums[0])
+    def _define(self) -> GlobalGeary:
+        return GlobalGeary()
 
     @property
     def xn(self) -> range:
@@ -93,7 +97,7 @@ class Geary_Analytic(GlobalResult, esda.Geary):
 
 
 @document
-class Geary_Local_Analytic(ClusterResult, esda.Geary_Local):
+class Geary_Local_Analytic(Estimator, esda.Geary_Local):
     """Local Geary statistics, with computed p-values; call `fit` with the values.
 
     Their null distribution is always skewed, so prefer ``method="exact"``.
@@ -135,13 +139,9 @@ class Geary_Local_Analytic(ClusterResult, esda.Geary_Local):
     ['Low-Low', 'Other Positive', 'High-High']
     """
 
-    _scheme = labels.GEARY
-
-    localG = cached_property(ClusterResult._observed)
-    EC_sim = cached_property(ClusterResult._null_mean)
-    seC_sim = cached_property(ClusterResult._null_sd)
-    VC_sim = cached_property(ClusterResult._null_variance)
-    rlocalG = property(ClusterResult._simulated)
+    _scheme = LocalGeary.scheme
+    _symbol = "localG"
+    labs: Floats
 
     def __init__(
         self,
@@ -182,45 +182,25 @@ class Geary_Local_Analytic(ClusterResult, esda.Geary_Local):
         Geary_Local_Analytic
             This estimator, with its results set.
         """
-        options = read_options(LOCAL_METHODS, {**vars(self), "transformation": "r"})
+        options = self._read_options("r")
         sig = probability("sig", self.sig)
-        self._read({"x": x}, self.connectivity, options)
+        self._start_fit({"x": x}, options)
         self._sites.columns = {"y": self._sites.columns["x"]}
-        self._fitted_weights = self.connectivity
-        for name in vars(self).keys() - {"connectivity"}:
-            if name == "labs" or isinstance(
-                getattr(type(self), name, None), cached_property
-            ):
-                delattr(self, name)
-        self.n = self._sites.links.n
+        if "labs" in vars(self):
+            del self.labs
         self._infer()
         if self.labels:
             self.labs = self._esda_labels(sig)
         return self
 
     def _variables(self) -> dict[str, Moments]:
-        return {"x": self._test.proximity.moments}
+        return {"x": self._definition.proximity.moments}
 
-    def _build(self) -> LocalTest:
-        return LocalTest(
-            Squared(self._values()), self._sites.links, None, self._options.n_jobs
-        )
-
-    def _affine(self) -> tuple[float, Floats]:
-        return 0.0, self._scale()
-
-    @property
-    def _statistic(self) -> Floats:
-        return self.localG
-
-    def _kinds(self) -> Ints:
-        sites, z = self._sites, self._test.proximity.z
-        return sites.full(
-            labels.geary_kinds(z, sites.links.lag(z), sites.kept(self.z_sim)), 0
-        )
+    def _define(self) -> LocalGeary:
+        return LocalGeary(Squared(self._values()), self._sites.links, self._scale)
 
     def _esda_labels(self, sig: float) -> Floats:
-        z, p = self._sites.full(self._test.proximity.z), self.p_sim
+        z, p = self._sites.full(self._definition.proximity.z), self.p_sim
         excess = self.localG - self._sites.kept(self.localG).mean()
         rules = [
             np.isnan(p),
@@ -232,25 +212,26 @@ class Geary_Local_Analytic(ClusterResult, esda.Geary_Local):
         return np.select(rules, [np.nan, 4, 3, 1, 2], np.nan)
 
     @cached_property
-    def connectivity(self) -> Any:
-        """The weights. A fitted result's pickle restores them in binary form."""
-        weights = self._sites.weights
-        matrix = weights.links.matrix().astype(float)
-        self._fitted_weights = pack(matrix, weights.ids, weights.kind, "b")
-        return self._fitted_weights
+    def localG(self) -> Floats:
+        """The statistics."""
+        return self._observed()
 
-    def _public_state(self) -> dict[str, Any]:
-        state = super()._public_state()
-        # Weights that were set after the fit cannot be rebuilt from its input.
-        fitted = vars(self).get("_fitted_weights")
-        if fitted is not None and state.get("connectivity") is fitted:
-            del state["connectivity"]
-        return state
+    @cached_property
+    def EC_sim(self) -> Floats:
+        """The exact mean under conditional permutation."""
+        return self._null_mean()
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return "p_sim" in vars(self)
+    @cached_property
+    def seC_sim(self) -> Floats:
+        """The exact standard deviation under conditional permutation."""
+        return self._null_sd()
 
-    def __repr__(self) -> str:
-        if self.__sklearn_is_fitted__():
-            return super().__repr__()
-        return f"<{type(self).__name__}: not fitted, call fit(x)>"
+    @cached_property
+    def VC_sim(self) -> Floats:
+        """The exact variance under conditional permutation."""
+        return self._null_variance()
+
+    @property
+    def rlocalG(self) -> Floats | None:
+        """The simulated statistics, with one row a site."""
+        return self._simulated()

@@ -8,11 +8,7 @@ import numpy as np
 
 from ._formulas.tails import normal_tail
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_options
-from ._local.inference import LocalTest
-from ._proximities.builtin import Linear, Proximity
-from ._proximities.polynomial import Kernel, product
-from ._report import labels
-from ._results.base import quietly
+from ._proximities.builtin import Linear
 from ._results.clusters import ClusterResult
 from ._results.compat import (
     combination_view,
@@ -22,8 +18,10 @@ from ._results.compat import (
 )
 from ._results.docstrings import document
 from ._results.global_ import GlobalResult
+from ._statistics.moran import GlobalMoran, LocalMoran
 from ._summaries.moments import Moments
 from ._typing import Floats, Ints
+from ._warnings import quietly
 
 
 @document
@@ -71,14 +69,21 @@ class Moran_Analytic(GlobalResult, esda.Moran):
         draws: int = 10,
         seed: int | None = None,
     ) -> None:
-        self._read({"y": y}, w, read_options(GLOBAL_METHODS, locals()))
+        options = read_options(
+            GLOBAL_METHODS,
+            method=method,
+            alternative=alternative,
+            nan_policy=nan_policy,
+            draws=draws,
+            seed=seed,
+            permutations=permutations,
+            transformation=transformation,
+        )
+        self._read({"y": y}, w, options)
         self._finish(two_tailed)
 
-    def _kernel(self) -> Kernel:
-        return product()
-
-    def _affine(self) -> tuple[float, float]:
-        return 0.0, 1 / self._weight_sums[0]
+    def _define(self) -> GlobalMoran:
+        return GlobalMoran()
 
     def _finish(self, two_tailed: bool) -> None:
         self.I, self.EI_sim, self.seI_sim = self._infer()
@@ -168,38 +173,29 @@ class Moran_Rate_Analytic(_RateColumns, Moran_Analytic, esda.Moran_Rate):
         draws: int = 10,
         seed: int | None = None,
     ) -> None:
-        self._read_rates(e, b, w, adjusted, read_options(GLOBAL_METHODS, locals()))
+        options = read_options(
+            GLOBAL_METHODS,
+            method=method,
+            alternative=alternative,
+            nan_policy=nan_policy,
+            draws=draws,
+            seed=seed,
+            permutations=permutations,
+            transformation=transformation,
+        )
+        self._read_rates(e, b, w, adjusted, options)
         self._finish(two_tailed)
 
 
 class _LocalMoran(ClusterResult):
     """A site's z-score times the spatial lag of the z-scores of ``y``."""
 
-    _scheme = labels.MORAN
+    _definition: LocalMoran
+    _scheme = LocalMoran.scheme
+    _symbol = "Is"
 
-    Is = cached_property(ClusterResult._observed)
-    EI_sim = cached_property(ClusterResult._null_mean)
-    seI_sim = cached_property(ClusterResult._null_sd)
-    VI_sim = cached_property(ClusterResult._null_variance)
-    rlisas = property(ClusterResult._simulated)
-
-    def _focal(self, lagged: Proximity) -> Proximity:
-        """Return the variable that is read at the site itself."""
-        return lagged
-
-    def _build(self) -> LocalTest:
-        lagged = Linear(self._values())
-        focal = self._focal(lagged)
-        return LocalTest(
-            lagged, self._sites.links, focal.moments.side(focal.z), self._options.n_jobs
-        )
-
-    @property
-    def _focal_z(self) -> Floats:
-        return self._focal(self._test.proximity).z
-
-    def _affine(self) -> tuple[float, Floats]:
-        return 0.0, self._scale() * self._focal_z * (self.n_1 / self.n)
+    def _define(self) -> LocalMoran:
+        return LocalMoran(Linear(self._values()), self._sites.links, self._scale)
 
     def _finish(self, geoda_quads: bool) -> None:
         self._describe_test()
@@ -209,10 +205,32 @@ class _LocalMoran(ClusterResult):
         self._infer()
 
     def _kinds(self) -> Ints:
-        z, lag = self._focal_z, self._test.sums
-        return self._sites.full(
-            np.where(np.isnan(z + lag), 0, labels.moran_kinds(z, lag)), 0
-        )
+        return self._sites.full(self._definition.kinds(), 0)
+
+    @cached_property
+    def Is(self) -> Floats:
+        """The statistics."""
+        return self._observed()
+
+    @cached_property
+    def EI_sim(self) -> Floats:
+        """The exact mean under conditional permutation."""
+        return self._null_mean()
+
+    @cached_property
+    def seI_sim(self) -> Floats:
+        """The exact standard deviation under conditional permutation."""
+        return self._null_sd()
+
+    @cached_property
+    def VI_sim(self) -> Floats:
+        """The exact variance under conditional permutation."""
+        return self._null_variance()
+
+    @property
+    def rlisas(self) -> Floats | None:
+        """The simulated statistics, with one row a site."""
+        return self._simulated()
 
     @cached_property
     def q(self) -> Ints:
@@ -222,7 +240,7 @@ class _LocalMoran(ClusterResult):
     @cached_property
     def den(self) -> float:
         """The sum of the squared z-scores."""
-        return (self._focal_z**2).sum()
+        return (self._definition.focal.z**2).sum()
 
 
 @document
@@ -275,13 +293,25 @@ class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
         nan_policy: str = "raise",
         draws: int = 10,
     ) -> None:
-        self._read({"y": y}, w, read_options(LOCAL_METHODS, locals()))
+        options = read_options(
+            LOCAL_METHODS,
+            method=method,
+            alternative=alternative,
+            nan_policy=nan_policy,
+            draws=draws,
+            seed=seed,
+            permutations=permutations,
+            keep_simulations=keep_simulations,
+            n_jobs=n_jobs,
+            transformation=transformation,
+        )
+        self._read({"y": y}, w, options)
         self._finish(geoda_quads)
 
     @cached_property
     def z(self) -> Floats:
         """The standardised values."""
-        return self._sites.full(self._focal_z.copy())
+        return self._sites.full(self._definition.focal.z.copy())
 
     def _row_sums(self) -> tuple[Floats, Floats]:
         """Return each row's sum of weights, and of squared weights."""
@@ -298,7 +328,7 @@ class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
     def VI(self) -> Floats:
         """The variance under total randomisation."""
         n, (total, squares) = self.n, self._row_sums()
-        kurtosis = self._test.proximity.moments.mu[4]
+        kurtosis = self._definition.proximity.moments.mu[4]
         pairs = (total**2 - squares) * (2 * kurtosis - n) / (n - 2)
         return (
             self._sites.full((squares * (n - kurtosis) + pairs) / (n - 1)) - self.EI**2
@@ -375,7 +405,19 @@ class Moran_Local_Rate_Analytic(
         nan_policy: str = "raise",
         draws: int = 10,
     ) -> None:
-        self._read_rates(e, b, w, adjusted, read_options(LOCAL_METHODS, locals()))
+        options = read_options(
+            LOCAL_METHODS,
+            method=method,
+            alternative=alternative,
+            nan_policy=nan_policy,
+            draws=draws,
+            seed=seed,
+            permutations=permutations,
+            keep_simulations=keep_simulations,
+            n_jobs=n_jobs,
+            transformation=transformation,
+        )
+        self._read_rates(e, b, w, adjusted, options)
         self._finish(geoda_quads)
 
 
@@ -427,18 +469,27 @@ class Moran_Local_BV_Analytic(_LocalMoran, esda.Moran_Local_BV):
         nan_policy: str = "raise",
         draws: int = 10,
     ) -> None:
-        self._read({"x": x, "y": y}, w, read_options(LOCAL_METHODS, locals()))
+        options = read_options(
+            LOCAL_METHODS,
+            method=method,
+            alternative=alternative,
+            nan_policy=nan_policy,
+            draws=draws,
+            seed=seed,
+            permutations=permutations,
+            keep_simulations=keep_simulations,
+            n_jobs=n_jobs,
+            transformation=transformation,
+        )
+        self._read({"x": x, "y": y}, w, options)
         self._finish(geoda_quads)
 
-    @cached_property
-    def _x(self) -> Linear:
-        return Linear(self._values("x"))
-
-    def _focal(self, lagged: Proximity) -> Proximity:
-        return self._x
+    def _define(self) -> LocalMoran:
+        x, y = Linear(self._values("x")), Linear(self._values())
+        return LocalMoran(y, self._sites.links, self._scale, focal=x)
 
     def _variables(self) -> dict[str, Moments]:
-        return {"x": self._x.moments, **super()._variables()}
+        return {"x": self._definition.focal.moments, **super()._variables()}
 
     @cached_property
     def x(self) -> Floats:
@@ -448,12 +499,12 @@ class Moran_Local_BV_Analytic(_LocalMoran, esda.Moran_Local_BV):
     @cached_property
     def zx(self) -> Floats:
         """The standardised values of `x`."""
-        return self._sites.full(self._x.z.copy())
+        return self._sites.full(self._definition.focal.z.copy())
 
     @cached_property
     def zy(self) -> Floats:
         """The standardised values of `y`."""
-        return self._sites.full(self._test.proximity.z.copy())
+        return self._sites.full(self._definition.proximity.z.copy())
 
     def plot_scatter(self, *args: Any, **kwargs: Any) -> Any:
         """Draw the Moran scatterplot; see `esda.Moran_Local_BV.plot_scatter`."""

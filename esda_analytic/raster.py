@@ -8,15 +8,13 @@ from ._inputs.nodata import read_nodata, warn_if_limits_cut
 from ._inputs.options import choose, probability, read_options, whole_number
 from ._inputs.sites import MIN_SITES
 from ._raster import eager
-from ._raster.cells import SCHEMES, Plan
+from ._raster.cells import STATISTICS, RasterTest
 from ._raster.labeled import read_grid, to_dataset, warn_if_unsorted
 from ._raster.stencil import Window
 from ._raster.summary import Summary
-from ._results.base import warn_if_constant
-from ._results.local import warn_if_skewed
-from ._summaries.moments import dominant_value
+from ._statistics.getisord import check_local_total
+from ._summaries.moments import dominant_value, warn_if_constant
 from ._warnings import warn
-from .getisord import check_local_total
 
 if TYPE_CHECKING:
     import xarray
@@ -90,8 +88,8 @@ def raster_lisa(
     >>> lisa.cluster.flag_meanings
     'Insignificant High-High Low-High Low-Low High-Low Neighborless Undefined'
     """
-    options = read_options(("beta", "exact"), locals())
-    scheme = SCHEMES[choose("statistic", statistic, tuple(SCHEMES))]
+    options = read_options(("beta", "exact"), method=method, alternative=alternative)
+    choose("statistic", statistic, tuple(STATISTICS))
     window = _read_window(contiguity, radius, options.method)
     crit_value = probability("crit_value", crit_value)
     if not isinstance(star, bool | np.bool_) or (star and statistic != "getisord"):
@@ -101,10 +99,10 @@ def raster_lisa(
         )
     grid, nodata = read_grid(array), read_nodata(array, "The raster")
     warn_if_unsorted(grid)
-    plan = Plan(statistic, bool(star), window, nodata, options, crit_value)
+    raster_test = RasterTest(statistic, bool(star), window, nodata, options, crit_value)
     passes, data = _passes(grid)
-    whole = _summarize(passes, plan, data)
-    _warn_of_input(plan, whole)
+    whole = _summarize(passes, raster_test, data)
+    _warn_of_input(raster_test, whole)
     settings = {
         "statistic": statistic + "*" * bool(star),
         **window._asdict(),
@@ -112,7 +110,8 @@ def raster_lisa(
         "alternative": options.alternative,
         "crit_value": crit_value,
     }
-    return to_dataset(passes.test(plan, data, whole), grid, scheme, settings)
+    found = passes.test(raster_test, data, whole)
+    return to_dataset(found, grid, raster_test.scheme, settings)
 
 
 def _read_window(contiguity: str, radius: int, method: str) -> Window:
@@ -135,9 +134,9 @@ def _passes(grid: Any) -> tuple[Any, Any]:
     return lazy, grid.data
 
 
-def _summarize(passes: Any, plan: Plan, data: Any) -> Summary:
+def _summarize(passes: Any, raster_test: RasterTest, data: Any) -> Summary:
     """Summarise the whole map, and refuse one that allows no test."""
-    whole = passes.summarize(plan, data) if data.size else None
+    whole = passes.summarize(raster_test, data) if data.size else None
     n = 0 if whole is None else whole.moments.n
     if whole is None or n < MIN_SITES:
         raise ValueError(
@@ -158,14 +157,15 @@ def _summarize(passes: Any, plan: Plan, data: Any) -> Summary:
     dominant = dominant_value(whole.moments, whole.low, whole.high)
     if dominant is None:
         return whole
-    rest = passes.summarize(plan, data, without=dominant).moments
-    return whole._replace(moments=whole.moments._replace(dominant=dominant, rest=rest))
+    ordinary = passes.summarize(raster_test, data, without=dominant).moments
+    moments = whole.moments._replace(dominant=dominant, ordinary=ordinary)
+    return whole._replace(moments=moments)
 
 
-def _warn_of_input(plan: Plan, whole: Summary) -> None:
+def _warn_of_input(raster_test: RasterTest, whole: Summary) -> None:
     """Give the warnings that the classes would."""
     moments = whole.moments
-    warn_if_limits_cut(plan.nodata, whole.codes, "The raster")
+    warn_if_limits_cut(raster_test.nodata, whole.codes, "The raster")
     if whole.islands:
         warn(
             f"The raster has {whole.islands:,} cell{'s' * (whole.islands > 1)} with a "
@@ -175,7 +175,7 @@ def _warn_of_input(plan: Plan, whole: Summary) -> None:
         )
     if warn_if_constant({"The raster": moments}):
         return
-    if plan.options.check:
-        warn_if_skewed(plan.typical_skewness(whole))
-    if plan.statistic == "getisord":
-        check_local_total(whole.total, whole.low, whole.high, moments, plan.star)
+    if raster_test.options.check:
+        raster_test.check_skewness(whole)
+    if raster_test.statistic == "getisord":
+        check_local_total(whole.total, whole.low, whole.high, moments, raster_test.star)

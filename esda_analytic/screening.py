@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._global.checks import warn_of_dense_weights
 from ._inputs.frames import is_coded, warn_of_codes
 from ._inputs.options import GLOBAL_METHODS, choose, read_options
 from ._inputs.order import warn_if_reordered
@@ -17,12 +18,14 @@ from ._inputs.weights import (
     warn_of_pattern,
 )
 from ._report.corrections import adjust, check_correction
-from ._results.global_ import warn_of_dense_weights
 from ._screen.columns import Screener
 from ._screen.tables import check_shape, is_lazy, read_table
+from ._statistics.geary import GlobalGeary
+from ._statistics.moran import GlobalMoran
 from ._typing import Mask
 from ._warnings import warn
 
+_STATISTICS = {"moran": GlobalMoran(), "geary": GlobalGeary()}
 _FOUND = ("statistic", "z_sim", "p_sim")
 
 
@@ -95,9 +98,17 @@ def screen(
     slope        0.84  5.733         0.0
     checks      -1.00 -6.119         1.0
     """
-    method = "moments" if method is None else method
-    options = read_options(GLOBAL_METHODS, locals())
-    choose("statistic", statistic, ("moran", "geary"))
+    options = read_options(
+        GLOBAL_METHODS,
+        default="moments",
+        method=method,
+        alternative=alternative,
+        nan_policy=nan_policy,
+        transformation=transformation,
+        draws=draws,
+        seed=seed,
+    )
+    definition = _STATISTICS[choose("statistic", statistic, tuple(_STATISTICS))]
     check_correction(correction)
     weights = read_weights(w, original=options.transformation in "od")
     table, index, names = read_table(table)
@@ -113,7 +124,7 @@ def screen(
     if lacks_pattern(weights.links, weights.even):
         warn_of_pattern(weights.links)
         return pd.DataFrame(np.nan, names, [*_FOUND, "p_adjusted"])
-    screener = Screener(weights, ids, statistic, options)
+    screener = Screener(weights, ids, definition, options)
     warn_if_altered(weights)
     if (islands := weights.links.counts == 0).any():
         warn_of_islands(islands, ids, local=False)

@@ -28,6 +28,9 @@ class Neighborhoods(Protocol):
     def block_lag(self, values: Floats, block: slice) -> Floats:
         """Sum `values` over the neighbours of each site in one of `blocks`."""
 
+    def lag(self, values: Floats) -> Floats:
+        """Sum `values` over the neighbours of every site."""
+
     def members(self, sites: Ints, m: int) -> Ints:
         """List the neighbours of `sites`, which have `m` each; one column a site."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._global.mantel import PairSums, TripleSums
+from .._summaries.sums import PairSums, TripleSums
 from .._typing import Floats, Ints
 from .links import Links
 
@@ -29,6 +29,14 @@ _WORTH_RENUMBERING = (20_000, 12)
 
 class Network:
     """Links with weight ``scale[i]`` on each link of row i.
+
+    Parameters
+    ----------
+    links : Links
+    scale : ndarray
+        The weight of each row's links.
+    sampled : bool
+        Whether a large graph's triangles and link weights come from a sample of links.
 
     Attributes
     ----------

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._proximities.custom import require_at_most
 from .._typing import Floats, Ints
 from .options import choose
 
@@ -14,6 +13,15 @@ from .options import choose
 MAX_DISTINCT_SCALAR = 2_000
 
 PairFunction = Callable[[Ints, Ints], Floats]
+
+
+def require_at_most(distinct: int, limit: int, task: str, remedy: str) -> None:
+    """Refuse a variable with too many distinct values for `task`."""
+    if distinct > limit:
+        raise ValueError(
+            f"{task} is limited to {limit:,} distinct values, and y has "
+            f"{distinct:,}. {remedy}"
+        )
 
 
 def check_operation(operation: Any) -> Any:

@@ -1,6 +1,6 @@
 """Keyword options."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -26,6 +26,10 @@ class Options(NamedTuple):
     permutations: int
     keep_simulations: bool
     n_jobs: int
+
+    def asking(self, method: str, alternative: str) -> "Options":
+        """Return the same options, but for another p-value."""
+        return self._replace(method=method, alternative=alternative)
 
 
 def choose(name: str, value: Any, valid: Sequence[str]) -> str:
@@ -53,15 +57,25 @@ def probability(name: str, value: Any) -> float:
     return float(value)
 
 
-def read_options(methods: Sequence[str], arguments: Mapping[str, Any]) -> Options:
-    """Validate the options among the `arguments` of a test that offers `methods`."""
-    get = arguments.get
-    method, alternative = get("method"), get("alternative")
-    transformation, seed, n_jobs = (
-        get("transformation", "b"),
-        get("seed"),
-        get("n_jobs"),
-    )
+def read_options(
+    methods: Sequence[str],
+    *,
+    method: Any,
+    alternative: Any,
+    default: str | None = None,
+    nan_policy: Any = "raise",
+    transformation: Any = "b",
+    draws: Any = 10,
+    seed: Any = None,
+    permutations: Any = 0,
+    keep_simulations: Any = True,
+    n_jobs: Any = None,
+) -> Options:
+    """Validate the options of a test that offers `methods`.
+
+    No `method` means the `default`; without that, it means "beta" with a check.
+    """
+    method = default if method is None else method
     if isinstance(transformation, str):
         transformation = transformation.lower()
     if isinstance(seed, np.random.Generator | np.random.RandomState):
@@ -76,12 +90,12 @@ def read_options(methods: Sequence[str], arguments: Mapping[str, Any]) -> Option
         method="beta" if method is None else choose("method", method, methods),
         check=method is None,
         alternative=choose("alternative", alternative, ALTERNATIVES),
-        nan_policy=choose("nan_policy", get("nan_policy", "raise"), NAN_POLICIES),
+        nan_policy=choose("nan_policy", nan_policy, NAN_POLICIES),
         transformation=choose("transformation", transformation, TRANSFORMATIONS),
-        draws=whole_number("draws", get("draws", 10), 2),
+        draws=whole_number("draws", draws, 2),
         seed=None if seed is None else whole_number("seed", seed, 0),
-        permutations=whole_number("permutations", get("permutations") or 0, 0),
-        keep_simulations=bool(get("keep_simulations", True)),
+        permutations=whole_number("permutations", permutations or 0, 0),
+        keep_simulations=bool(keep_simulations),
         n_jobs=int(n_jobs or 1),
     )
     simulates = options.permutations and options.keep_simulations

@@ -9,13 +9,12 @@ import numpy as np
 from .._formulas import tails
 from .._formulas.paper import LocalTheorem, beta_transform
 from .._graphs.links import Links
-from .._proximities.builtin import Proximity
+from .._inputs.options import Options
+from .._proximities.base import Tabulated
 from .._running import run_each
+from .._statistics.base import LocalStatistic
 from .._typing import Floats, Ints, Mask
 from . import exact
-
-#: Beyond this median skewness of the null, a beta p-value of 0.001 is off twofold.
-SKEWNESS_LIMIT = 0.25
 
 
 class LocalTest:
@@ -23,16 +22,8 @@ class LocalTest:
 
     Parameters
     ----------
-    proximity : Proximity
-    links : Neighborhoods
-        Random draws need a `Links`.
-    direction : ndarray, optional
-        1 where the statistic rises with that sum, -1 where it falls, and 0 where
-        it does not depend on it. The default is 1.
-    n_jobs : int
-        The number of threads.
-    label : str or None
-        What the exact method's progress bar says; None for no bar.
+    statistic : LocalStatistic
+        Random draws need its links to be a `Links`.
 
     Attributes
     ----------
@@ -40,19 +31,10 @@ class LocalTest:
         The sites whose exact p-value, once computed, may be too large.
     """
 
-    def __init__(
-        self,
-        proximity: Proximity,
-        links: Any,
-        direction: Floats | None = None,
-        n_jobs: int = 1,
-        label: str | None = "Exact p-values",
-    ) -> None:
-        self.proximity = proximity
-        self.links = links
-        self.direction = direction
-        self.n_jobs = n_jobs
-        self.label = label
+    def __init__(self, statistic: LocalStatistic) -> None:
+        self.proximity = proximity = statistic.proximity
+        self.links = links = statistic.links
+        self.direction = statistic.direction()
         self.doubtful = np.empty(0, dtype=np.intp)
         self.n = proximity.moments.n
         self._most = int(links.counts.max())
@@ -83,16 +65,6 @@ class LocalTest:
         )
 
     @property
-    def sums(self) -> Floats:
-        """Each site's sum of proximities to its neighbours."""
-        return self.proximity.sums(self.links)
-
-    @property
-    def mean(self) -> Floats:
-        """The null mean of each site's sum."""
-        return self.links.counts * self.proximity.row_mean(slice(None))
-
-    @property
     def sd(self) -> Floats:
         """The null standard deviation of each site's sum."""
         m = self.links.counts.astype(float)
@@ -109,24 +81,20 @@ class LocalTest:
         with np.errstate(invalid="ignore"):
             return self._oriented(self.deviation) / self.sd
 
-    def p_value(
-        self, method: str, alternative: str, draws: int = 10, seed: int | None = None
-    ) -> Floats:
+    def p_value(self, options: Options, progress: bool = True) -> Floats:
         """Return each site's p-value; NaN at islands and for constant values."""
         if self.proximity.moments.constant:
             return np.full(len(self.links.counts), np.nan)
-        if method == "exact":
-            return self._exact(alternative)
-        if method == "empirical":
-            return self._empirical(alternative, draws, seed)
-        if method == "beta":
-            return self._formula(self._theorem.beta, tails.from_two_sided, alternative)
-        return self._formula(
-            self._theorem.khintchine, tails.from_one_sided, alternative
-        )
+        if options.method == "exact":
+            return self._exact(options, "Exact p-values" if progress else None)
+        if options.method == "empirical":
+            return self._empirical(options)
+        if options.method == "beta":
+            return self._formula(self._theorem.beta, tails.from_two_sided, options)
+        return self._formula(self._theorem.khintchine, tails.from_one_sided, options)
 
-    def _formula(self, formula: Any, to_tail: Any, alternative: str) -> Floats:
-        p = np.empty(len(self.links.counts))
+    def _formula(self, formula: Any, to_tail: Any, options: Options) -> Floats:
+        p, alternative = np.empty(len(self.links.counts)), options.alternative
 
         def fill(block: slice) -> None:
             deviation, variance, fixed = self._rows(block)
@@ -139,18 +107,24 @@ class LocalTest:
             p[block] = to_tail(value, deviation, alternative)
             p[block][fixed] = 1.0
 
-        run_each(fill, self.links.blocks, self.n_jobs)
+        run_each(fill, self.links.blocks, options.n_jobs)
         return p
 
-    def _exact(self, alternative: str) -> Floats:
+    def _exact(self, options: Options, label: str | None) -> Floats:
+        proximity, alternative = self.proximity, options.alternative
         fixed = np.concatenate([self._rows(block)[2] for block in self.links.blocks])
         p = np.where(fixed, 1.0, np.nan)
         sites = np.flatnonzero(~fixed & (self.links.counts > 0))
         if not len(sites):
             return p
         folded = alternative == "folded"
-        request = exact.Request(self.links, sites, folded, self.n_jobs, self.label)
-        lower, upper, doubtful = self.proximity.exact_tails(request)
+        request = exact.Request(self.links, sites, folded, options.n_jobs, label)
+        if isinstance(proximity, Tabulated):
+            lower, upper, doubtful = exact.row_tails(proximity, request)
+        else:
+            lower, upper, doubtful = exact.value_tails(
+                proximity.pool, proximity.values, request, proximity.power
+            )
         self.doubtful = sites[doubtful > 0]
         if self.direction is not None and alternative in ("greater", "lesser"):
             falls = self.direction[sites] < 0
@@ -159,17 +133,19 @@ class LocalTest:
         p[sites] = value.clip(exact.FLOOR, 1.0)
         return p
 
-    def _empirical(self, alternative: str, draws: int, seed: int | None) -> Floats:
+    def _empirical(self, options: Options) -> Floats:
         deviation, variance, fixed = self._all_rows
-        counts, mean = self.links.counts, self.mean
+        counts = self.links.counts
+        mean = counts * self.proximity.row_mean(slice(None))
         with np.errstate(divide="ignore", invalid="ignore"):
             rate = self._theorem.exponent(
                 np.where(variance > 0, 1 / variance, np.nan), counts
             )
-        drawn = np.array([(s - mean) ** 2 * rate for s in self.draw(draws, seed)])
-        fallback = self.p_value("beta", "two-sided")
+        draws = self.draw(options.draws, options.seed)
+        drawn = np.array([(sums - mean) ** 2 * rate for sums in draws])
+        fallback = self.p_value(options.asking("beta", "two-sided"))
         p = beta_transform(deviation**2 * rate, drawn, fallback)
-        p = tails.from_two_sided(p, self._oriented(deviation), alternative)
+        p = tails.from_two_sided(p, self._oriented(deviation), options.alternative)
         return np.where(fixed, 1.0, p)
 
     def draw(self, draws: int, seed: int | None) -> Iterator[Floats]:
@@ -188,19 +164,3 @@ class LocalTest:
         for _ in range(draws):
             rng.shuffle(order)
             yield links.total(shuffled_pair)
-
-    def typical_skewness(self) -> float:
-        """Return the null's median absolute skewness over at most 1,000 sites."""
-        size = len(self.links.counts)
-        sites = np.arange(0, size, -(-size // 1000))
-        m, others = self.links.counts[sites].astype(float), self.n - 1
-        with np.errstate(all="ignore"):
-            skewness = self.proximity.row_skewness(sites) * (
-                (others - 2 * m)
-                / (others - 2)
-                * np.sqrt((others - 1) / (m * (others - m)))
-            )
-        known = np.sort(np.abs(skewness[np.isfinite(skewness)]))
-        if not len(known):
-            return 0.0
-        return float(known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2

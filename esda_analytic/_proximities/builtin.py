@@ -1,104 +1,17 @@
 """The built-in measures of proximity between two sites' values."""
 
-from abc import ABC, abstractmethod
 from functools import cached_property
 from math import comb
 from typing import Any
 
 import numpy as np
 
-from .._global.mantel import PairSums, TripleSums
 from .._graphs.links import Neighborhoods
-from .._local import exact
-from .._summaries.moments import Moments, summarize
+from .._summaries.moments import Moments
+from .._summaries.sums import PairSums, TripleSums
 from .._typing import Floats, Ints, Mask
+from .base import Proximity
 from .polynomial import LINEAR, SQUARED, Kernel, add, evaluate, skewness_without
-
-
-class Proximity(ABC):
-    """A proximity, bound to values. A site's row is its proximity to each other site.
-
-    Parameters
-    ----------
-    values : ndarray
-        The values of the sites at hand.
-    moments : Moments, optional
-        The summary of the whole map, if `values` are only a part of it.
-    pool : exact.Pool, optional
-        Likewise its histogram, which only the exact method reads.
-    """
-
-    order = 4
-
-    def __init__(
-        self,
-        values: Floats,
-        moments: Moments | None = None,
-        pool: exact.Pool | None = None,
-    ) -> None:
-        self.values = values
-        self.moments = moments or summarize(values, self.order)
-        self.z = self.moments.standardize(values)
-        self._pool = pool
-
-    @property
-    def pool(self) -> exact.Pool:
-        """The histogram of all values."""
-        return self._pool or exact.Pool.of(self.values)
-
-    @abstractmethod
-    def pair(self, i: Ints, j: Ints) -> Floats:
-        """Return the proximity of each site i to the matching site j."""
-
-    @abstractmethod
-    def row_mean(self, sites: Any) -> Floats:
-        """Return the mean of each site's row."""
-
-    @abstractmethod
-    def row_variance(self, sites: Any) -> Floats:
-        """Return the variance (ddof 0) of each site's row."""
-
-    @abstractmethod
-    def row_skewness(self, sites: Ints) -> Floats:
-        """Return the skewness of each site's row."""
-
-    @abstractmethod
-    def exact_tails(self, request: exact.Request) -> Floats:
-        """Return the permutation test's tails at the requested sites."""
-
-    def sums(self, links: Any) -> Floats:
-        """Return each site's sum over its neighbours."""
-        return links.total(self.pair)
-
-    def deviation(self, links: Any, block: slice) -> Floats:
-        """Return each site's sum over its neighbours, less the null mean."""
-        total = links.block_total(self.pair, block)
-        return total - links.counts[block] * self.row_mean(block)
-
-    def rows(self, links: Neighborhoods, block: slice) -> tuple[Floats, Floats]:
-        """Return `deviation` and `row_variance`, accurate at a dominant site too."""
-        deviation, variance = self.deviation(links, block), self.row_variance(block)
-        rest = self.moments.rest
-        if rest is not None:
-            for at in np.flatnonzero(self.values[block] == self.moments.dominant):
-                site = np.array([block.start + at])
-                others = links.members(site, links.counts[site[0]])[:, 0]
-                if rest.constant:
-                    deviation[at] = variance[at] = 0.0
-                else:
-                    z = rest.standardize(self.values[others])
-                    deviation[at], variance[at] = self._dominant_row(rest, z)
-        return deviation, variance
-
-    def _dominant_row(self, rest: Moments, z: Floats) -> tuple[float, float]:
-        """Redo the dominant site from its neighbours' scores `z` among the rest."""
-        ratio = rest.sd / self.moments.sd
-        return ratio * z.sum(), ratio**2
-
-    def _dominant_gap(self, rest: Moments) -> float:
-        """Return how far the dominant value lies above the rest, in z units."""
-        assert self.moments.dominant is not None
-        return self.moments.dominant / self.moments.sd - rest.mean / self.moments.sd
 
 
 class _Polynomial(Proximity):
@@ -138,14 +51,12 @@ class Linear(_Polynomial):
         expected *= links.counts[block]
         return np.subtract(links.block_lag(self.z, block), expected, out=expected)
 
-    def exact_tails(self, request: exact.Request) -> Floats:
-        return exact.value_tails(self.pool, self.values, request)
-
 
 class Squared(_Polynomial):
     """Geary's squared difference of z-scores."""
 
     kernel = SQUARED
+    power = 2
     order = 6
 
     @cached_property
@@ -163,26 +74,27 @@ class Squared(_Polynomial):
 
     def deviation(self, links: Neighborhoods, block: slice) -> Floats:
         # The site's own square is in both the sum and its mean, so it is left out.
-        rest = links.block_lag(self.z, block)
-        rest *= self.z[block]
-        rest *= 2
+        taken = links.block_lag(self.z, block)
+        taken *= self.z[block]
+        taken *= 2
         expected = evaluate(self._mean, self.z[block])
         expected *= links.counts[block]
-        rest += expected
-        return np.subtract(links.block_lag(self._squares, block), rest, out=rest)
+        taken += expected
+        return np.subtract(links.block_lag(self._squares, block), taken, out=taken)
 
-    def _dominant_row(self, rest: Moments, z: Floats) -> tuple[float, float]:
-        ratio, gap = rest.sd / self.moments.sd, self._dominant_gap(rest)
+    def _dominant_row(self, ordinary: Moments, z: Floats) -> tuple[float, float]:
+        ratio, gap = ordinary.sd / self.moments.sd, self._dominant_gap(ordinary)
         deviation = (ratio * (z * z - 1) - 2 * gap * z).sum()
-        variance = ratio**2 * (rest.mu[4] - 1) - 4 * gap * (ratio * rest.mu[3] - gap)
+        variance = ratio**2 * (ordinary.mu[4] - 1) - 4 * gap * (
+            ratio * ordinary.mu[3] - gap
+        )
         return ratio * deviation, ratio**2 * variance
-
-    def exact_tails(self, request: exact.Request) -> Floats:
-        return exact.value_tails(self.pool, self.values, request, power=2)
 
 
 class Absolute(Proximity):
     """The absolute difference of z-scores, whose row sums come from one sort."""
+
+    power = 1
 
     @cached_property
     def _order(self) -> Ints:
@@ -223,11 +135,10 @@ class Absolute(Proximity):
         third = np.add(*self._sides(3))[sites] / n - mean * (3 * second + mean**2)
         return skewness_without(n, second, third, -mean)
 
-    def _dominant_row(self, rest: Moments, z: Floats) -> tuple[float, float]:
-        return super()._dominant_row(rest, -np.sign(self._dominant_gap(rest)) * z)
-
-    def exact_tails(self, request: exact.Request) -> Floats:
-        return exact.value_tails(self.pool, self.values, request, power=1)
+    def _dominant_row(self, ordinary: Moments, z: Floats) -> tuple[float, float]:
+        return super()._dominant_row(
+            ordinary, -np.sign(self._dominant_gap(ordinary)) * z
+        )
 
     symmetric = True
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._global.mantel import PairSums, TripleSums
-from .._local import exact
+from .._inputs.operations import require_at_most
 from .._running import track
 from .._summaries.moments import binary_unit
+from .._summaries.sums import PairSums, TripleSums
 from .._typing import Floats, Ints
-from .builtin import Proximity
+from .base import Tabulated
 
 #: The most distinct values whose pairs are evaluated.
 MAX_DISTINCT = 30_000
@@ -22,16 +22,7 @@ MAX_DISTINCT_CUBIC = 3_000
 _PAIRS_AT_ONCE = 1 << 18
 
 
-def require_at_most(distinct: int, limit: int, task: str, remedy: str) -> None:
-    """Refuse a variable with too many distinct values for `task`."""
-    if distinct > limit:
-        raise ValueError(
-            f"{task} is limited to {limit:,} distinct values, and y has "
-            f"{distinct:,}. {remedy}"
-        )
-
-
-class Custom(Proximity):
+class Custom(Tabulated):
     """Any proximity that depends on the two sites' values alone.
 
     Parameters
@@ -55,7 +46,7 @@ class Custom(Proximity):
     ) -> None:
         super().__init__(values)
         self.function = function
-        _, self._first, self._kind, self._counts = np.unique(
+        _, self._first, self.kinds, self._counts = np.unique(
             values, return_index=True, return_inverse=True, return_counts=True
         )
         require_at_most(
@@ -64,6 +55,7 @@ class Custom(Proximity):
             "A function as operation needs every pair of values, so it",
             "Round y, or use operation 'c', 's' or 'a'.",
         )
+        self.width = len(self._first)
         self.origin, self.unit = 0.0, 1.0
         if len(self._first) > 1:
             self.origin, self.unit = self._choose_scale()
@@ -128,28 +120,25 @@ class Custom(Proximity):
         return table
 
     def row_mean(self, sites: Any) -> Floats:
-        return self.table[0, self._kind[sites]]
+        return self.table[0, self.kinds[sites]]
 
     def row_variance(self, sites: Any) -> Floats:
-        return self.table[1, self._kind[sites]]
+        return self.table[1, self.kinds[sites]]
 
     def row_skewness(self, sites: Ints) -> Floats:
-        return self.table[2, self._kind[sites]]
+        return self.table[2, self.kinds[sites]]
 
     def excess(self, i: Ints, j: Ints) -> Floats:
         """Return `pair` less the mean of row i, accurate in a row of huge values."""
-        kinds = self._kind[i]
+        kinds = self.kinds[i]
         return self.pair(i, j) - self.table[0, kinds] - self.table[4, kinds]
 
     def rows(self, links: Any, block: slice) -> tuple[Floats, Floats]:
         return links.block_total(self.excess, block), self.row_variance(block)
 
-    def exact_tails(self, request: exact.Request) -> Floats:
-        def row(kind: int) -> tuple[Floats, Floats]:
-            values, counts = self._grid(np.array([kind]))
-            return values[0], counts[0]
-
-        return exact.row_tails(row, self._kind, request)
+    def row(self, kind: int, wanted: Ints) -> tuple[Floats, Ints, Floats]:
+        (values,), (counts,) = self._grid(np.array([kind]))
+        return values, counts, values[wanted]
 
     @cached_property
     def _asymmetry(self) -> float:

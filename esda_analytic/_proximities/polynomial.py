@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._global.mantel import PairSums, TripleSums
+from .._summaries.sums import PairSums, TripleSums
 from .._typing import Floats, Number
 
 Polynomial = list[Number]

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._global.mantel import PairSums, TripleSums
 from .._summaries.moments import Moments
+from .._summaries.sums import PairSums, TripleSums
 from .._typing import Floats, Ints
 
 
 def one_value_dwarfs(moments: Moments) -> bool:
     """Tell whether the closed forms would lose a sum of raw products to rounding."""
-    if moments.rest is None or moments.dominant is None:
+    if moments.ordinary is None or moments.dominant is None:
         return False
-    return abs(moments.rest.mean) < 0.01 * abs(moments.dominant)
+    return abs(moments.ordinary.mean) < 0.01 * abs(moments.dominant)
 
 
 def _before(values: Floats) -> Floats:

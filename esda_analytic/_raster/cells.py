@@ -1,7 +1,7 @@
 """The two passes over one chunk: its summary, and the test of its cells."""
 
 from collections.abc import Iterator
-from types import SimpleNamespace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,19 +9,27 @@ import numpy as np
 from .._inputs.nodata import Nodata
 from .._inputs.options import Options
 from .._inputs.weights import row_scale
-from .._local import exact
+from .._local.checks import warn_if_doubtful, warn_if_skewed
 from .._local.inference import LocalTest
 from .._proximities.builtin import Linear, Squared
-from .._report import labels
-from .._results.base import quietly
-from .._results.local import warn_if_doubtful
+from .._statistics.base import LocalStatistic
+from .._statistics.clusters import Scheme
+from .._statistics.geary import LocalGeary
+from .._statistics.getisord import LocalG
+from .._statistics.moran import LocalMoran
 from .._summaries.moments import summarize
-from .._typing import Floats, Ints
+from .._summaries.pool import Pool
+from .._typing import Floats
+from .._warnings import quietly
 from .stencil import Stencil, Window
 from .summary import Sample, Summary, merge, ranks
 from .tiles import Span, Tile, tiles
 
-SCHEMES = {"moran": labels.MORAN, "geary": labels.GEARY, "getisord": labels.GETIS_ORD}
+STATISTICS: dict[str, Any] = {
+    "moran": LocalMoran,
+    "geary": LocalGeary,
+    "getisord": LocalG,
+}
 
 #: What is found for one cell.
 FINDING = np.dtype(
@@ -33,7 +41,7 @@ FINDING = np.dtype(
 SIDE = {"beta": 256, "exact": 2048}
 
 
-class Plan(NamedTuple):
+class RasterTest(NamedTuple):
     """What to compute, the same for every chunk."""
 
     statistic: str
@@ -42,6 +50,11 @@ class Plan(NamedTuple):
     nodata: Nodata
     options: Options
     crit_value: float
+
+    @property
+    def scheme(self) -> Scheme:
+        """The kinds of cluster."""
+        return STATISTICS[self.statistic].scheme
 
     @property
     def _proximity(self) -> type[Linear] | type[Squared]:
@@ -83,7 +96,7 @@ class Plan(NamedTuple):
         pool = sample = None
         if without is None and self.options.method == "exact":
             # Merging bounds its size, while it waits for the other tiles.
-            pool = exact.Pool.merge([exact.Pool.of(values)])
+            pool = Pool.merge([Pool.of(values)])
         if without is None and self.options.check:
             sample = Sample(ranks(origin, own.shape)[kept], values, counts).thinned()
         moments = summarize(values, self._proximity.order, nested=True)
@@ -92,14 +105,13 @@ class Plan(NamedTuple):
         links, islands = int(counts.sum()), int(np.count_nonzero(counts == 0))
         return Summary(moments, low, high, total, links, islands, pool, sample)
 
-    def typical_skewness(self, whole: Summary) -> float:
-        """Return the null's median absolute skewness over the sampled cells."""
+    def check_skewness(self, whole: Summary) -> None:
+        """Warn if the sampled cells' nulls are too skewed for the beta formula."""
         assert whole.sample is not None
         proximity = self._proximity(whole.sample.values, whole.moments)
-        links = SimpleNamespace(counts=whole.sample.counts)
-        return LocalTest(proximity, links).typical_skewness()
+        warn_if_skewed(proximity, whole.sample.counts)
 
-    def test(
+    def run(
         self, cells: Any, spans: tuple[Span, Span], whole: Summary, out: Any
     ) -> None:
         """Write each field of `FINDING` for a chunk's own cells to ``out[field]``."""
@@ -115,55 +127,29 @@ class Plan(NamedTuple):
         """Return the fields of `FINDING`, and where the p-value is in doubt."""
         missing, doubt = np.isnan(grid), np.zeros(grid.size, dtype=bool)
         stencil = Stencil(~missing, self.window)
-        scheme, moments = SCHEMES[self.statistic], whole.moments
+        moments = whole.moments
         if moments.constant or stencil.core(missing).all():
             statistic, z_sim, p = np.full((3, grid.size), np.nan)
             kinds = np.zeros(grid.size, np.int8)
         else:
             # No link reaches a missing cell, so any ordinary value can stand in.
             grid[missing] = whole.high if whole.low == moments.dominant else whole.low
-            test = self._local_test(grid.ravel(), stencil, whole)
-            p = test.p_value(self.options.method, self.options.alternative)
+            definition = self._define(grid.ravel(), stencil, whole)
+            test = LocalTest(definition)
+            p = test.p_value(self.options, progress=False)
             z_sim, doubt[test.doubtful] = test.z_score, True
-            statistic, kinds = self._describe(test, z_sim, whole)
+            with quietly():
+                statistic, kinds = definition.observed(), definition.kinds(z_sim)
             statistic[missing.ravel()] = np.nan
         islands = stencil.valid.ravel() & (stencil.counts == 0)
-        cluster = scheme.codes(kinds, p, self.crit_value, islands)
+        cluster = self.scheme.codes(kinds, p, self.crit_value, islands)
         return [stencil.core(field) for field in (statistic, z_sim, p, cluster, doubt)]
 
-    def _local_test(
-        self, values: Floats, stencil: Stencil, whole: Summary
-    ) -> LocalTest:
-        proximity = self._proximity(values, whole.moments, whole.pool)
-        side = whole.moments.side(proximity.z) if self.statistic == "moran" else None
-        return LocalTest(proximity, stencil, side, label=None)
-
-    def _describe(
-        self, test: LocalTest, z_sim: Floats, whole: Summary
-    ) -> tuple[Floats, Ints]:
-        """Return the row-standardised statistic, and each cell's kind of cluster."""
-        stencil, z, moments = test.links, test.proximity.z, whole.moments
+    def _define(self, y: Floats, stencil: Stencil, whole: Summary) -> LocalStatistic:
+        """Bind the statistic to one tile, on row-standardised weights."""
+        proximity = self._proximity(y, whole.moments, whole.pool)
         if self.statistic == "getisord":
-            share = self._share(test.proximity.values, stencil, whole)
-            return share, labels.side_kinds(z_sim)
-        sums = test.sums
-        statistic = row_scale(stencil.counts, "r") * sums
-        if self.statistic == "moran":
-            statistic *= z
-            statistic *= (moments.n - 1) / moments.n
-            return statistic, labels.moran_kinds(z, sums)
-        # The mean's last digit depends on the chunks; a cell at the mean must not.
-        lag = stencil.block_lag(z, slice(None)) * row_scale(stencil.counts, "r")
-        return statistic, labels.geary_kinds(moments.side(z), moments.side(lag), z_sim)
-
-    def _share(self, y: Floats, stencil: Stencil, whole: Summary) -> Floats:
-        """Return Getis and Ord's G or G*."""
-        moments = whole.moments
-        with quietly():
-            lag = stencil.block_lag(y, slice(None))
-            if self.star:
-                return (lag + y) / (stencil.counts + 1) / whole.total
-            others = whole.total - y
-            if moments.rest is not None:
-                others[y == moments.dominant] = moments.rest.mean * moments.rest.n
-            return row_scale(stencil.counts, "r") * lag / others
+            own = 1.0 if self.star else None
+            return LocalG(proximity, stencil, True, own, whole.total)
+        scale = partial(row_scale, stencil.counts, "r")
+        return STATISTICS[self.statistic](proximity, stencil, scale)

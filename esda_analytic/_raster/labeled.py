@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._report.labels import Scheme
+from .._statistics.clusters import Scheme
 from .._warnings import warn
 
 #: What a coordinate's encoding says of its meaning. The rest, such as codecs and chunk

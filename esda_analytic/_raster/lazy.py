@@ -6,7 +6,7 @@ import dask
 import numpy as np
 from dask.array.overlap import ensure_minimum_chunksize, overlap
 
-from .cells import FINDING, Plan
+from .cells import FINDING, RasterTest
 from .summary import Summary, merge
 from .tiles import Span
 
@@ -15,12 +15,12 @@ _FAN_IN = 8
 
 
 class _Job:
-    """A plan and the place of every chunk, in an object that Dask does not open."""
+    """A test and the place of every chunk, in an object that Dask does not open."""
 
-    def __init__(self, plan: Plan, data: Any, whole: Any = None) -> None:
-        self.plan = plan
+    def __init__(self, raster_test: RasterTest, data: Any, whole: Any = None) -> None:
+        self.raster_test = raster_test
         self.whole = whole
-        radius = plan.window.radius
+        radius = raster_test.window.radius
         # A halo comes from the adjacent chunks alone, so thinner ones are joined.
         self.chunks = tuple(
             tuple(
@@ -34,7 +34,7 @@ class _Job:
 
     def with_halos(self, data: Any) -> Any:
         """Extend each chunk by a halo, but not beyond the map's edge."""
-        radius = self.plan.window.radius
+        radius = self.raster_test.window.radius
         depth = {k: radius * (len(sizes) > 1) for k, sizes in enumerate(self.chunks)}
         return overlap(data.rechunk(self.chunks), depth, "none", allow_rechunk=False)
 
@@ -42,16 +42,20 @@ class _Job:
         """Locate one chunk."""
         rows, columns = (
             Span(
-                starts[k], starts[k + 1] - starts[k], self.plan.window.radius * (k > 0)
+                starts[k],
+                starts[k + 1] - starts[k],
+                self.raster_test.window.radius * (k > 0),
             )
             for starts, k in zip(self._starts, block_id, strict=True)
         )
         return rows, columns
 
 
-def summarize(plan: Plan, data: Any, without: float | None = None) -> Summary | None:
+def summarize(
+    raster_test: RasterTest, data: Any, without: float | None = None
+) -> Summary | None:
     """Summarise all cells, or all whose value is not `without`, right away."""
-    job = _Job(plan, data)
+    job = _Job(raster_test, data)
     shared = dask.delayed(job, traverse=False)
     parts = [
         dask.delayed(_summarize_chunk)(cells, shared, block_id, without)
@@ -65,9 +69,9 @@ def summarize(plan: Plan, data: Any, without: float | None = None) -> Summary | 
     return parts[0].compute()
 
 
-def test(plan: Plan, data: Any, whole: Summary) -> dict[str, Any]:
+def test(raster_test: RasterTest, data: Any, whole: Summary) -> dict[str, Any]:
     """Return one lazy array for each field of `FINDING`, chunked as `data` is."""
-    job = _Job(plan, data, whole)
+    job = _Job(raster_test, data, whole)
     found = job.with_halos(data).map_blocks(
         _test_chunk,
         job=dask.delayed(job, traverse=False),
@@ -86,13 +90,13 @@ def test(plan: Plan, data: Any, whole: Summary) -> dict[str, Any]:
 def _summarize_chunk(
     cells: Any, job: _Job, block_id: tuple[int, ...], without: float | None
 ) -> Summary | None:
-    return job.plan.summarize(cells, job.spans(block_id), without)
+    return job.raster_test.summarize(cells, job.spans(block_id), without)
 
 
 def _test_chunk(cells: Any, job: _Job, block_id: tuple[int, ...] = ()) -> Any:
     spans = job.spans(block_id)
     out = np.empty([span.size for span in spans], FINDING)
-    job.plan.test(cells, spans, job.whole, out)
+    job.raster_test.run(cells, spans, job.whole, out)
     return out
 
 

@@ -76,6 +76,10 @@ class Stencil:
         grid = values.reshape(self.valid.shape).astype(float, copy=False)
         return self._sums(grid if self._full else np.where(self.valid, grid, 0))[block]
 
+    def lag(self, values: Floats) -> Floats:
+        """Sum `values` over the neighbours of every site."""
+        return self.block_lag(values, slice(None))
+
     @cached_property
     def _offsets(self) -> Ints:
         return self.window.offsets(self.valid.shape[1])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._local import exact
+from .._local.checks import SAMPLE
 from .._summaries.moments import (
     Moments,
     binary_unit,
@@ -13,10 +13,8 @@ from .._summaries.moments import (
     from_power_sums,
     recenter,
 )
+from .._summaries.pool import Pool
 from .._typing import Floats, Ints
-
-#: The most cells from which the skewness of the nulls is judged.
-SAMPLE = 1000
 
 # The R2 sequence's steps, as fractions of 2**64. Cells whose sum of steps is least
 # lie evenly over any part of the map.
@@ -57,7 +55,7 @@ class Summary(NamedTuple):
         The least value, the greatest, and the sum of all.
     links, islands : int
         The sum of the cells' neighbour counts, and how many of those are zero.
-    pool : exact.Pool or None
+    pool : Pool or None
         The histogram, for the exact method.
     sample : Sample or None
         Some cells, for the default method's check.
@@ -71,7 +69,7 @@ class Summary(NamedTuple):
     total: float
     links: int
     islands: int
-    pool: exact.Pool | None
+    pool: Pool | None
     sample: Sample | None
     codes: int = 0
 
@@ -92,7 +90,7 @@ def merge(*summaries: Summary | None) -> Summary | None:
         sum(p.total for p in parts),
         sum(p.links for p in parts),
         sum(p.islands for p in parts),
-        exact.Pool.merge(pools) if pools else None,
+        Pool.merge(pools) if pools else None,
         Sample(*fields).thinned() if samples else None,
         max(p.codes for p in parts),
     )

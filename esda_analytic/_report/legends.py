@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._statistics.clusters import Scheme
 from .._typing import Floats, Ints, Mask
-from .labels import Scheme
 
 #: The classes of a significance map, by their upper ends: GeoDa's, in greens that
 #: stay apart at the dark end.

@@ -1,9 +1,9 @@
 """What local and global results share: their input, their weights and pickling."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
-import numpy as np
 from scipy import sparse
 
 from .._inputs.migration import warn_if_esda_would_transform
@@ -11,9 +11,7 @@ from .._inputs.options import Options
 from .._inputs.sites import Sites, read_sites
 from .._inputs.values import rates
 from .._inputs.weights import read_weights, warn_if_altered
-from .._summaries.moments import Moments
 from .._typing import Floats
-from .._warnings import warn
 from . import storage
 from .compat import keeping_the_index
 
@@ -28,12 +26,16 @@ class Result:
     """
 
     # Slots keep these out of vars(), which esda.correlogram turns into columns.
-    __slots__ = ("__dict__", "_built", "_options", "_sites", "_summary")
+    __slots__ = ("__dict__", "_built", "_defined", "_options", "_sites", "_summary")
 
     _options: Options
     _sites: Sites
+    _defined: Any
     _built: Any
     p_sim: Any
+
+    #: The attribute that holds the statistic.
+    _symbol: ClassVar[str]
 
     #: Whether there is a test for each site.
     _local: ClassVar[bool] = False
@@ -56,7 +58,7 @@ class Result:
         original = options.transformation in "od" and not self._takes_weights_as_given
         weights = read_weights(w, original)
         self._sites = read_sites(data, weights, options.nan_policy, self._local)
-        self._options, self._built = options, None
+        self._options, self._defined, self._built = options, None, None
         warn_if_altered(weights, self._reads_diagonal)
         # Local G gives this notice itself, as `star` decides whether esda copies w.
         if not (self._takes_weights_as_given or self._reads_diagonal):
@@ -82,23 +84,35 @@ class Result:
         """Return a variable at the sites that are kept."""
         return self._sites.kept(self._sites.columns[name])
 
+    def _define(self) -> Any:
+        """Return the statistic's definition, bound to the values."""
+        raise NotImplementedError
+
     def _build(self) -> Any:
         """Set up the inference."""
         raise NotImplementedError
 
+    def _require_input(self) -> None:
+        """Raise AttributeError if there is nothing to compute from yet."""
+
+    @property
+    def _definition(self) -> Any:
+        self._require_input()
+        if self._defined is None:
+            self._defined = self._define()
+        return self._defined
+
     @property
     def _test(self) -> Any:
-        if not hasattr(self, "_sites"):
-            raise AttributeError(
-                f"This {type(self).__name__} has no results until fit(x) is called."
-            )
+        self._require_input()
         if self._built is None:
             self._built = self._build()
         return self._built
 
-    def _scale(self) -> Floats:
-        """Return the weight of one link in each kept row."""
-        return self._sites.scale(self._options.transformation)
+    @property
+    def _scale(self) -> Callable[[], Floats]:
+        """Returns the weight of one link in each kept row, and outlives the result."""
+        return partial(self._sites.scale, self._options.transformation)
 
     def _matrix(self) -> sparse.csr_array:
         """Build the weights between the kept sites."""
@@ -146,22 +160,6 @@ class Result:
         storage.check_format(state)
         vars(self).update(state["attributes"])
         if "input" in state:
-            self._options, self._built = Options(**state["options"]), None
+            self._options = Options(**state["options"])
+            self._defined = self._built = None
             self._sites = storage.restore_sites(state["input"])
-
-
-def warn_if_constant(variables: dict[str, Moments]) -> bool:
-    """Warn of the first variable that is constant, and tell whether there is one."""
-    for name, moments in variables.items():
-        if moments.constant:
-            warn(
-                f"{name} has the same value at every site, so there is no pattern to "
-                "test and the results are NaN. Check that it is the column you meant."
-            )
-            return True
-    return False
-
-
-def quietly() -> np.errstate:
-    """Let undefined or overflowing statistics become NaN or infinite in silence."""
-    return np.errstate(divide="ignore", invalid="ignore", over="ignore")

@@ -8,8 +8,8 @@ import pandas as pd
 from .._inputs.options import probability
 from .._report import maps
 from .._report.corrections import adjust
-from .._report.labels import Scheme
 from .._report.legends import Layer, describe_rule, significance_layer
+from .._statistics.clusters import Scheme
 from .._typing import Floats, Ints
 from .local import LocalResult
 
@@ -18,20 +18,18 @@ class ClusterResult(LocalResult):
     """A local result whose significant sites fall into the kinds of a `Scheme`."""
 
     _scheme: ClassVar[Scheme]
-    _statistic: Any
 
-    # Without this, notebooks show scikit-learn's diagram of local Geary's arguments.
-    _repr_html_ = _repr_mimebundle_ = None
+    @property
+    def _statistic(self) -> Floats:
+        return getattr(self, self._symbol)
 
     def _kinds(self) -> Ints:
         """Return the kind of cluster that each site is if it is significant."""
-        raise NotImplementedError
+        sites = self._sites
+        return sites.full(self._definition.kinds(sites.kept(self.z_sim)), 0)
 
     def _adjusted(self, correction: str | None) -> Floats:
-        if not hasattr(self, "_sites"):
-            raise AttributeError(
-                f"This {type(self).__name__} has no clusters until fit(x) is called."
-            )
+        self._require_input()
         return adjust(self.p_sim, correction)
 
     def _codes(self, p: Floats, crit_value: float) -> Ints:

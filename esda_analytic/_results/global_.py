@@ -1,57 +1,38 @@
 """The attributes of every global result."""
 
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from .._formulas.tails import normal_tail
-from .._global.inference import TRUSTED_WHEN_DENSE, GlobalTest, Index, PolynomialIndex
+from .._global.checks import check_accuracy
+from .._global.indexes import index_of
+from .._global.inference import GlobalTest
 from .._graphs.network import Network
 from .._inputs.weights import lacks_pattern
-from .._proximities.polynomial import Kernel
-from .._summaries.moments import Moments, summarize
+from .._statistics.base import GlobalStatistic
+from .._summaries.moments import Moments, summarize, warn_if_constant
 from .._typing import Floats
-from .._warnings import AccuracyWarning, warn
-from .base import Result, quietly, warn_if_constant
-
-
-def warn_of_dense_weights(where: str = "") -> None:
-    """Warn that "moments" does not keep its tolerance on these weights."""
-    warn(
-        "The weights link most pairs of sites, or one site to most others. A p-value "
-        f"of method='moments' below {TRUSTED_WHEN_DENSE}{where} can then be many times "
-        "too small. Use fewer neighbours, or confirm it by permutation.",
-        AccuracyWarning,
-    )
+from .._warnings import quietly
+from .base import Result
 
 
 class GlobalResult(Result):
-    """A statistic that is ``offset + factor * (a gamma index of the z-scores)``.
+    """The test of a `GlobalStatistic`, which a subclass supplies in `_define`."""
 
-    A subclass supplies `_affine`, and `_kernel` or else `_index`.
-    """
-
+    _definition: GlobalStatistic
     _test: GlobalTest
     _summary: Moments
 
-    #: The attribute that holds the statistic.
-    _symbol: ClassVar[str]
+    def _build(self) -> GlobalTest:
+        network = Network(self._sites.links, self._scale())
+        proximity = self._definition.proximity
+        return GlobalTest(index_of(network, proximity, self._values(), self._moments))
 
     def _affine(self) -> tuple[float, float]:
-        """Return the offset and the factor."""
-        raise NotImplementedError
-
-    def _kernel(self) -> Kernel:
-        """Return the proximity of two z-scores."""
-        raise NotImplementedError
-
-    def _index(self, network: Network) -> Index:
-        z = self._moments.standardize(self._values())
-        return PolynomialIndex(network, self._kernel(), self._moments.mu, z)
-
-    def _build(self) -> GlobalTest:
-        return GlobalTest(self._index(Network(self._sites.links, self._scale())))
+        """Return the offset and the factor that turn the index into the statistic."""
+        return self._definition.affine(self._sites.links.n, self._test.s0)
 
     @property
     def _moments(self) -> Moments:
@@ -90,37 +71,15 @@ class GlobalResult(Result):
                 offset, factor = self._affine()
                 statistic = offset + factor * test.total
             return statistic, statistic, np.nan if np.isnan(statistic) else 0.0
-        self.p_sim = test.p_value(
-            options.method, options.alternative, options.draws, options.seed
-        )
-        self.p_beta = test.p_value("beta", "two-sided")
+        self.p_sim = test.p_value(options)
+        self.p_beta = test.p_value(options.asking("beta", "two-sided"))
         self.z_sim = test.z_score
         self.p_z_sim = normal_tail(self.z_sim)
-        self._check_accuracy()
+        check_accuracy(test, self.p_sim, options)
         with quietly():
             offset, factor = self._affine()
             sd = abs(factor) * np.sqrt(test.variance)
             return offset + factor * test.total, offset + factor * test.mean, sd
-
-    def _check_accuracy(self) -> None:
-        """Warn if the default misleads, or if "moments" is beyond its reach."""
-        options, test = self._options, self._test
-        if options.method == "moments" and test.moments_misleads(self.p_sim):
-            warn_of_dense_weights()
-        if not options.check:
-            return
-        if test.variance_misleads:
-            fault = f"assumes {test.variance_ratio:.2f} times the true variance"
-        elif (better := test.second_opinion(options.alternative)) is not None:
-            side = "smaller" if better < self.p_sim else "larger"
-            fault = f"is {self.p_sim:.2g} where the permutation test's looks far {side}"
-        else:
-            return
-        warn(
-            f"The default beta p-value {fault}, so it misleads on these data. Pass "
-            "method='moments', or method='beta' to keep it without this warning.",
-            AccuracyWarning,
-        )
 
     @cached_property
     def sim(self) -> Floats | None:

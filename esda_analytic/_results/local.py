@@ -5,29 +5,28 @@ from functools import cached_property
 import numpy as np
 
 from .._formulas.tails import normal_tail
-from .._local.inference import SKEWNESS_LIMIT, LocalTest
-from .._summaries.moments import Moments
-from .._typing import Floats, Number
-from .._warnings import AccuracyWarning, warn
-from .base import Result, quietly, warn_if_constant
+from .._local.checks import warn_if_doubtful, warn_if_skewed
+from .._local.inference import LocalTest
+from .._statistics.base import LocalStatistic
+from .._summaries.moments import Moments, warn_if_constant
+from .._typing import Floats
+from .._warnings import quietly
+from .base import Result
 
 
 class LocalResult(Result):
-    """A statistic that is ``offset + factor * (sum of proximities to neighbours)``.
+    """The tests of a `LocalStatistic`, which a subclass supplies in `_define`."""
 
-    A subclass supplies `_build` and `_affine`.
-    """
-
+    _definition: LocalStatistic
     _test: LocalTest
     _local = True
 
-    def _affine(self) -> tuple[Number, Floats]:
-        """Return the offset and the factor at the kept sites."""
-        raise NotImplementedError
+    def _build(self) -> LocalTest:
+        return LocalTest(self._definition)
 
     def _variables(self) -> dict[str, Moments]:
         """Return the summary of each variable, by its argument's name."""
-        return {"y": self._test.proximity.moments}
+        return {"y": self._definition.proximity.moments}
 
     def _infer(self) -> None:
         """Set `p_sim`, and warn where the default method misleads."""
@@ -36,7 +35,7 @@ class LocalResult(Result):
         self.p_sim = self._p_value(options.method, options.alternative)
         warn_if_doubtful(len(self._test.doubtful))
         if options.check and not constant:
-            warn_if_skewed(self._test.typical_skewness())
+            warn_if_skewed(self._definition.proximity, self._sites.links.counts)
 
     def _export(self, values: Floats) -> Floats:
         """Restore full length; a constant variable makes everything NaN."""
@@ -45,31 +44,23 @@ class LocalResult(Result):
         return self._sites.full(values)
 
     def _p_value(self, method: str, alternative: str) -> Floats:
-        options = self._options
-        return self._export(
-            self._test.p_value(method, alternative, options.draws, options.seed)
-        )
-
-    def _on_scale(self, sums: Floats) -> Floats:
-        """Turn sums of proximities, with sites on the last axis, into statistics."""
-        with quietly():
-            offset, factor = self._affine()
-            sums *= factor
-            sums += offset
-        return self._export(sums.T)
+        test = self._test
+        return self._export(test.p_value(self._options.asking(method, alternative)))
 
     def _observed(self) -> Floats:
         """Return each site's statistic."""
-        return self._on_scale(self._test.sums)
+        with quietly():
+            return self._export(self._definition.observed())
 
     def _null_mean(self) -> Floats:
         """Return the statistic's exact mean over all conditional permutations."""
-        return self._on_scale(self._test.mean)
+        with quietly():
+            return self._export(self._definition.expected())
 
     def _null_sd(self) -> Floats:
         """Return its exact standard deviation over all conditional permutations."""
         with quietly():
-            return self._export(np.abs(self._affine()[1]) * self._test.sd)
+            return self._export(np.abs(self._definition.affine()[1]) * self._test.sd)
 
     def _null_variance(self) -> Floats:
         """Return its exact variance over all conditional permutations."""
@@ -87,7 +78,9 @@ class LocalResult(Result):
             return None
         count = self._options.permutations
         draws = self._test.draw(count, self._options.seed)
-        return self._on_scale(np.fromiter(draws, (float, self._sites.links.n), count)).T
+        sums = np.fromiter(draws, (float, self._sites.links.n), count)
+        with quietly():
+            return self._export(self._definition.from_sums(sums).T).T
 
     @cached_property
     def z_sim(self) -> Floats:
@@ -108,25 +101,3 @@ class LocalResult(Result):
     def p_khintchine(self) -> Floats:
         """The value of the paper's sub-Gaussian formula."""
         return self._p_value("khintchine", "directed")
-
-
-def warn_if_skewed(skewness: float) -> None:
-    """Warn if the local nulls are too skewed for the beta formula."""
-    if skewness > SKEWNESS_LIMIT:
-        warn(
-            f"The null distributions are skewed (median skewness {skewness:.2f}), so "
-            "the default beta p-values mislead on these data. Pass method='exact', or "
-            "method='beta' to keep them without this warning.",
-            AccuracyWarning,
-        )
-
-
-def warn_if_doubtful(count: int) -> None:
-    """Warn if the exact method left some sites outside its tolerance."""
-    if count:
-        warn(
-            f"At {count:,} site{'s' * (count > 1)}, too many sums lie too close to the "
-            "observed one to tell apart, so they count as ties and the exact p-value "
-            "may be too large. Rounding the values to three digits or so avoids this.",
-            AccuracyWarning,
-        )

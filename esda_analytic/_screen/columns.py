@@ -12,10 +12,10 @@ from .._graphs.network import Network
 from .._inputs.options import Options
 from .._inputs.sites import Sites, present_sites, require_enough
 from .._inputs.weights import Weights, require_testable
-from .._proximities.polynomial import SQUARED, product
 from .._running import track
+from .._statistics.base import GlobalStatistic
 from .._typing import Ints, Mask
-from .sums import Batch, BatchIndex, DenseBatch, Gauge, SparseBatch
+from .sums import Batch, BatchIndex, BatchNetwork, DenseBatch, SparseBatch
 from .tables import Table
 
 #: What is found for one column: its results, and the reasons to warn of it.
@@ -29,22 +29,26 @@ class Screener:
     """One statistic on one graph, prepared once for any number of tables."""
 
     def __init__(
-        self, weights: Weights, ids: pd.Index | None, statistic: str, options: Options
+        self,
+        weights: Weights,
+        ids: pd.Index | None,
+        statistic: GlobalStatistic,
+        options: Options,
     ) -> None:
         self._weights = weights
         self._ids = ids
         self._statistic = statistic
         self._options = options
-        self._whole = self._gauge(None)
+        self._whole = self._prepare(None)
 
-    def _gauge(self, keep: Mask | None) -> Gauge:
+    def _prepare(self, keep: Mask | None) -> BatchNetwork:
         """Prepare the graph between the kept sites, or raise if it allows no test."""
         sites = Sites({}, None, self._weights, keep)
         n = self._weights.links.n
         require_enough(n if keep is None else int(keep.sum()), n)
         require_testable(sites.links)
         network = Network(sites.links, sites.scale(self._options.transformation))
-        return Gauge(network, 6 if self._options.method == "moments" else 4)
+        return BatchNetwork(network, 6 if self._options.method == "moments" else 4)
 
     def run(self, data: Any, names: pd.Index, progress: bool = False) -> Any:
         """Return one `FINDING` for each column of `data`."""
@@ -75,32 +79,32 @@ class Screener:
         """Test columns that all lack the same sites."""
         keep = self._present(table, columns[0])
         try:
-            gauge = self._gauge(keep)
+            graph = self._prepare(keep)
         except ValueError:
             found["untestable"][columns] = True
             return
-        found["islands"][columns] = not gauge.network.links.counts.all()
+        found["islands"][columns] = not graph.network.links.counts.all()
         for batch in table.batches(columns):
-            self._test_dense(table, batch, found, (keep, gauge))
+            self._test_dense(table, batch, found, (keep, graph))
 
     def _test_dense(
         self,
         table: Table,
         columns: Ints,
         found: Any,
-        subset: tuple[Mask, Gauge] | None = None,
+        subset: tuple[Mask, BatchNetwork] | None = None,
     ) -> Ints:
         """Test the columns that are finite, and return the others."""
-        values, gauge = table.dense(columns), self._whole
+        values, graph = table.dense(columns), self._whole
         if subset is not None:
-            values, gauge = values.compress(subset[0], axis=1), subset[1]
+            values, graph = values.compress(subset[0], axis=1), subset[1]
         low, high = values.min(axis=1), values.max(axis=1)
         finite = np.isfinite(low) & np.isfinite(high)
         found["constant"][columns] = finite & (low == high)
         if (varied := finite & (low < high)).any():
             values = values if varied.all() else values[varied]
             batch = DenseBatch.of(values, low[varied], high[varied])
-            self._test(gauge, batch, columns[varied], found)
+            self._test(graph, batch, columns[varied], found)
         return columns[~finite]
 
     def _test_sparse(self, table: Table, columns: Ints, found: Any) -> Ints:
@@ -119,18 +123,14 @@ class Screener:
             self._test(self._whole, batch, columns[varied], found)
         return columns[~finite]
 
-    def _test(self, gauge: Gauge, batch: Batch, columns: Ints, found: Any) -> None:
-        options, n = self._options, gauge.network.n
-        if self._statistic == "moran":
-            kernel, factor = product(), 1.0
-        else:
-            kernel, factor = SQUARED, (n - 1) / (2 * n)
-        test = GlobalTest(BatchIndex(gauge, kernel, batch))
-        factor /= gauge.network.pair_sums.total
-        found["statistic"][columns] = factor * test.total
+    def _test(
+        self, graph: BatchNetwork, batch: Batch, columns: Ints, found: Any
+    ) -> None:
+        options, statistic = self._options, self._statistic
+        test = GlobalTest(BatchIndex(graph, statistic.proximity, batch))
+        offset, factor = statistic.affine(graph.network.n, test.s0)
+        found["statistic"][columns] = offset + factor * test.total
         found["z_sim"][columns] = test.z_score
-        found["p_sim"][columns] = p = test.p_value(
-            options.method, options.alternative, options.draws, options.seed
-        )
+        found["p_sim"][columns] = p = test.p_value(options)
         if options.method == "moments":
             found["misleads"][columns] = test.moments_misleads(p)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._global.inference import Observation, PolynomialIndex, PowerSums
+from .._global.indexes import Observation, PolynomialIndex, PowerSums
 from .._global.tail_law import Wiring
 from .._graphs.network import Network
 from .._proximities.polynomial import Kernel
@@ -134,7 +134,7 @@ def _units(low: Floats, high: Floats) -> Floats:
     return np.array(list(map(binary_unit, low.tolist(), high.tolist())))
 
 
-class Gauge:
+class BatchNetwork:
     """A network, ready to measure batches, with moments up to `order`."""
 
     def __init__(self, network: Network, order: int) -> None:
@@ -176,20 +176,20 @@ class Gauge:
 class BatchIndex(PolynomialIndex):
     """The index of every variable in a batch. One shuffle moves them all alike."""
 
-    def __init__(self, gauge: Gauge, kernel: Kernel, batch: Batch) -> None:
-        super().__init__(gauge.network, kernel, *gauge.measure(batch))
-        self._gauge = gauge
+    def __init__(self, graph: BatchNetwork, kernel: Kernel, batch: Batch) -> None:
+        super().__init__(graph.network, kernel, *graph.measure(batch))
+        self._graph = graph
         self._batch = batch
 
     def observe(self, order: Ints | None = None) -> Observation:
         if order is None:
             return super().observe()
-        _, sums = self._gauge.measure(self._batch.shuffled(order))
+        _, sums = self._graph.measure(self._batch.shuffled(order))
         return PolynomialIndex(self.network, self.kernel, self.mu, sums).observe()
 
     @cached_property
     def wiring(self) -> Wiring:
-        return self._gauge.wiring
+        return self._graph.wiring
 
     def values(self, rows: Ints) -> Floats:
         z = self._batch.dense(rows)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats
+from .._warnings import warn
 
 #: A value dominates when it holds this share of the most variance that one can hold.
 DOMINANCE = 0.999
@@ -29,7 +30,7 @@ class Moments(NamedTuple):
     dominant : float or None
         A value that holds nearly all the variance. Subtracting its share from the
         moments above would leave only rounding error.
-    rest : Moments or None
+    ordinary : Moments or None
         The summary of all values but the dominant one.
     """
 
@@ -39,7 +40,7 @@ class Moments(NamedTuple):
     sd: float
     mu: tuple[float, ...]
     dominant: float | None = None
-    rest: "Moments | None" = None
+    ordinary: "Moments | None" = None
 
     @property
     def constant(self) -> bool:
@@ -132,5 +133,17 @@ def summarize(values: Floats, order: int = 4, nested: bool = False) -> Moments:
     dominant = None if nested else dominant_value(moments, low, high)
     if dominant is None:
         return moments
-    rest = summarize(values[values != dominant], order, nested=True)
-    return moments._replace(dominant=dominant, rest=rest)
+    ordinary = summarize(values[values != dominant], order, nested=True)
+    return moments._replace(dominant=dominant, ordinary=ordinary)
+
+
+def warn_if_constant(variables: dict[str, Moments]) -> bool:
+    """Warn of the first variable that is constant, and tell whether there is one."""
+    for name, moments in variables.items():
+        if moments.constant:
+            warn(
+                f"{name} has the same value at every site, so there is no pattern to "
+                "test and the results are NaN. Check that it is the column you meant."
+            )
+            return True
+    return False

@@ -20,6 +20,7 @@ from cases import (
 )
 from esda_analytic import AccuracyWarning
 from esda_analytic._formulas.paper import beta_transform
+from esda_analytic._local.checks import typical_skewness
 from maps import as_csr, counts, example, irregular, lattice, ring_lattice, skewed
 from references import assert_close, local_nulls, theorem_2
 
@@ -304,4 +305,5 @@ def test_the_warning_measures_the_enumerated_skewness(case):
     nulls = [null for _, null in local_nulls(case, y, links)]
     skewness = [abs(stats.skew(null)) for null in nulls if np.ptp(null) > 1e-12]
     result = case(y, as_csr(links))
-    assert_close(result._test.typical_skewness(), np.median(skewness))
+    found = typical_skewness(result._definition.proximity, result._sites.links.counts)
+    assert_close(found, np.median(skewness))

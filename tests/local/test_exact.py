@@ -31,8 +31,9 @@ from brute_force import (
     three_tails,
 )
 from esda_analytic._graphs.links import Links
-from esda_analytic._local.exact import FLOOR, Pool, Request, value_tails
+from esda_analytic._local.exact import FLOOR, Request, value_tails
 from esda_analytic._local.exact.subsets import Job, transforms
+from esda_analytic._summaries.pool import Pool
 
 GRIDS = {
     "counts": lambda k: k,

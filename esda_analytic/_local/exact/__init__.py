@@ -10,8 +10,7 @@ counts the draws where they are few (`listing`, `tallies`), and on a large map r
 most sites between others (`brackets`).
 """
 
-from ..._summaries.pool import Pool
 from .sites import Request, row_tails, value_tails
 from .solver import FLOOR
 
-__all__ = ["FLOOR", "Pool", "Request", "row_tails", "value_tails"]
+__all__ = ["FLOOR", "Request", "row_tails", "value_tails"]

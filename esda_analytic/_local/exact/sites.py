@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._graphs.links import Neighborhoods
+from ..._proximities.base import Tabulated
 from ..._running import run_each
 from ..._summaries.pool import Pool, Stack
 from ..._typing import Floats, Ints, Mask, Number
@@ -42,7 +43,7 @@ _SITES, _LINKS = 1 << 17, 1 << 21
 #: those would have fewer sites than this and so share few laws.
 _BLOCKS, _FEWEST_SITES = 4, 1 << 12
 
-#: The most proximities that are held at once for a custom function.
+#: The most proximities that are held at once where rows are listed.
 _PROXIMITIES = 1 << 19
 
 
@@ -112,16 +113,11 @@ def value_tails(pool: Pool, values: Floats, request: Request, power: int = 0) ->
     return solve(np.arange(len(sites)), tails) if request.folded else tails
 
 
-def row_tails(
-    row: Callable[[int], tuple[Floats, Floats]], kinds: Ints, request: Request
-) -> Floats:
-    """Test any proximity. Sites with the same value are of one kind.
-
-    ``row(kind)`` gives the proximity to each kind, and how many other sites are of it.
-    """
-    sites, counts, size = request.sites, request.links.counts, kinds.max() + 1
+def row_tails(proximity: Tabulated, request: Request) -> Floats:
+    """Do the same for a proximity whose rows are listed, one for each kind of site."""
+    sites, counts, kinds = request.sites, request.links.counts, proximity.kinds
     by_kind = groups(kinds[sites])
-    step = max(_PROXIMITIES // size, 1)
+    step = max(_PROXIMITIES // proximity.width, 1)
     blocks = [
         np.concatenate(by_kind[k : k + step]) for k in range(0, len(by_kind), step)
     ]
@@ -129,10 +125,10 @@ def row_tails(
     def test(block: Ints, budget: Budget) -> tuple[Ints, Floats]:
         sorts: dict[bool, list] = {False: [], True: []}
         for same in groups(kinds[sites[block]]):
-            proximities, times = row(kinds[sites[block[same[0]]]])
-            units = Units.of(pool := Pool.of(proximities, times))
             at, members = _members(request, block[same])
-            pool, y = units.pool(pool), units.apply(proximities[kinds[members]])
+            *row, y = proximity.row(kinds[sites[at[0]]], kinds[members])
+            units = Units.of(pool := Pool.of(*row))
+            pool, y = units.pool(pool), units.apply(y)
             m, centre = counts[sites[at]].astype(np.int64), np.median(pool.values)
             mean = (pool.values - centre) @ pool.counts / pool.n
             shift = 2 * (m * mean - Runs(m).reduce(y - centre))

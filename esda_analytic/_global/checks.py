@@ -1,0 +1,35 @@
+"""Warnings of global p-values that cannot be trusted."""
+
+from .._inputs.options import Options
+from .._warnings import AccuracyWarning, warn
+from .inference import TRUSTED_WHEN_DENSE, GlobalTest
+
+
+def warn_of_dense_weights(where: str = "") -> None:
+    """Warn that "moments" does not keep its tolerance on these weights."""
+    warn(
+        "The weights link most pairs of sites, or one site to most others. A p-value "
+        f"of method='moments' below {TRUSTED_WHEN_DENSE}{where} can then be many times "
+        "too small. Use fewer neighbours, or confirm it by permutation.",
+        AccuracyWarning,
+    )
+
+
+def check_accuracy(test: GlobalTest, p: float, options: Options) -> None:
+    """Warn if the default misleads, or if "moments" is beyond its reach."""
+    if options.method == "moments" and test.moments_misleads(p):
+        warn_of_dense_weights()
+    if not options.check:
+        return
+    if test.variance_misleads:
+        fault = f"assumes {test.variance_ratio:.2f} times the true variance"
+    elif (better := test.second_opinion(options)) is not None:
+        side = "smaller" if better < p else "larger"
+        fault = f"is {p:.2g} where the permutation test's looks far {side}"
+    else:
+        return
+    warn(
+        f"The default beta p-value {fault}, so it misleads on these data. Pass "
+        "method='moments', or method='beta' to keep it without this warning.",
+        AccuracyWarning,
+    )

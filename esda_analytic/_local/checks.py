@@ -1,0 +1,49 @@
+"""Warnings of local p-values that cannot be trusted."""
+
+import numpy as np
+
+from .._proximities.base import Proximity
+from .._typing import Ints
+from .._warnings import AccuracyWarning, warn
+
+#: Beyond this median skewness of the null, a beta p-value of 0.001 is off twofold.
+SKEWNESS_LIMIT = 0.25
+
+#: The most sites from which the skewness of the nulls is judged.
+SAMPLE = 1000
+
+
+def typical_skewness(proximity: Proximity, counts: Ints) -> float:
+    """Return the null's median absolute skewness, for these numbers of neighbours."""
+    sites = np.arange(0, len(counts), -(-len(counts) // SAMPLE))
+    m, others = counts[sites].astype(float), proximity.moments.n - 1
+    with np.errstate(all="ignore"):
+        skewness = proximity.row_skewness(sites) * (
+            (others - 2 * m) / (others - 2) * np.sqrt((others - 1) / (m * (others - m)))
+        )
+    known = np.sort(np.abs(skewness[np.isfinite(skewness)]))
+    if not len(known):
+        return 0.0
+    return float(known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2
+
+
+def warn_if_skewed(proximity: Proximity, counts: Ints) -> None:
+    """Warn if the local nulls are too skewed for the beta formula."""
+    if (skewness := typical_skewness(proximity, counts)) > SKEWNESS_LIMIT:
+        warn(
+            f"The null distributions are skewed (median skewness {skewness:.2f}), so "
+            "the default beta p-values mislead on these data. Pass method='exact', or "
+            "method='beta' to keep them without this warning.",
+            AccuracyWarning,
+        )
+
+
+def warn_if_doubtful(count: int) -> None:
+    """Warn if the exact method left some sites outside its tolerance."""
+    if count:
+        warn(
+            f"At {count:,} site{'s' * (count > 1)}, too many sums lie too close to the "
+            "observed one to tell apart, so they count as ties and the exact p-value "
+            "may be too large. Rounding the values to three digits or so avoids this.",
+            AccuracyWarning,
+        )

@@ -1,0 +1,116 @@
+"""What inference asks of a proximity."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .._graphs.links import Neighborhoods
+from .._summaries.moments import Moments, summarize
+from .._summaries.pool import Pool
+from .._typing import Floats, Ints
+
+
+class Proximity(ABC):
+    """A proximity, bound to values. A site's row is its proximity to each other site.
+
+    Parameters
+    ----------
+    values : ndarray
+        The values of the sites at hand.
+    moments : Moments, optional
+        The summary of the whole map, if `values` are only a part of it.
+    pool : Pool, optional
+        Likewise its histogram, which only the exact method reads.
+    """
+
+    #: The highest moment of the values that it needs.
+    order = 4
+
+    #: The power of two values' distance that it is; 0 for the neighbour's value alone.
+    power = 0
+
+    def __init__(
+        self,
+        values: Floats,
+        moments: Moments | None = None,
+        pool: Pool | None = None,
+    ) -> None:
+        self.values = values
+        self.moments = moments or summarize(values, self.order)
+        self.z = self.moments.standardize(values)
+        self._pool = pool
+
+    @property
+    def pool(self) -> Pool:
+        """The histogram of all values."""
+        return self._pool or Pool.of(self.values)
+
+    @abstractmethod
+    def pair(self, i: Ints, j: Ints) -> Floats:
+        """Return the proximity of each site i to the matching site j."""
+
+    @abstractmethod
+    def row_mean(self, sites: Any) -> Floats:
+        """Return the mean of each site's row."""
+
+    @abstractmethod
+    def row_variance(self, sites: Any) -> Floats:
+        """Return the variance (ddof 0) of each site's row."""
+
+    @abstractmethod
+    def row_skewness(self, sites: Ints) -> Floats:
+        """Return the skewness of each site's row."""
+
+    def sums(self, links: Any) -> Floats:
+        """Return each site's sum over its neighbours."""
+        return links.total(self.pair)
+
+    def deviation(self, links: Any, block: slice) -> Floats:
+        """Return each site's sum over its neighbours, less the null mean."""
+        total = links.block_total(self.pair, block)
+        return total - links.counts[block] * self.row_mean(block)
+
+    def rows(self, links: Neighborhoods, block: slice) -> tuple[Floats, Floats]:
+        """Return `deviation` and `row_variance`, accurate at a dominant site too."""
+        deviation, variance = self.deviation(links, block), self.row_variance(block)
+        ordinary = self.moments.ordinary
+        if ordinary is not None:
+            for at in np.flatnonzero(self.values[block] == self.moments.dominant):
+                site = np.array([block.start + at])
+                others = links.members(site, links.counts[site[0]])[:, 0]
+                if ordinary.constant:
+                    deviation[at] = variance[at] = 0.0
+                else:
+                    z = ordinary.standardize(self.values[others])
+                    deviation[at], variance[at] = self._dominant_row(ordinary, z)
+        return deviation, variance
+
+    def _dominant_row(self, ordinary: Moments, z: Floats) -> tuple[float, float]:
+        """Redo the dominant site from its neighbours' scores `z` among the rest."""
+        ratio = ordinary.sd / self.moments.sd
+        return ratio * z.sum(), ratio**2
+
+    def _dominant_gap(self, ordinary: Moments) -> float:
+        """Return how far the dominant value lies above the rest, in z units."""
+        assert self.moments.dominant is not None
+        return self.moments.dominant / self.moments.sd - ordinary.mean / self.moments.sd
+
+
+class Tabulated(Proximity):
+    """A proximity that is no power of a distance, so that its rows must be listed.
+
+    Attributes
+    ----------
+    kinds : ndarray
+        A number for each site, which sites with the same values share.
+    width : int
+        About how many entries a listed row has.
+    """
+
+    kinds: Ints
+    width: int
+
+    @abstractmethod
+    def row(self, kind: int, wanted: Ints) -> tuple[Floats, Ints, Floats]:
+        """Return a row's proximities, their counts, and those to the `wanted` kinds."""

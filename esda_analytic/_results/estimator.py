@@ -1,0 +1,79 @@
+"""A local result that takes its weights first and its values in ``fit``."""
+
+from functools import cached_property
+from typing import Any
+
+from .._inputs.containers import pack
+from .._inputs.options import LOCAL_METHODS, Options, read_options
+from .clusters import ClusterResult
+
+
+class Estimator(ClusterResult):
+    """The twin of one of esda's classes in scikit-learn's style.
+
+    Its arguments are kept as attributes, and are validated only by ``fit``.
+    """
+
+    # Without this, notebooks show scikit-learn's diagram of the arguments.
+    _repr_html_ = _repr_mimebundle_ = None
+
+    nan_policy: str
+    draws: int
+    seed: int | None
+    keep_simulations: bool
+    n_jobs: int
+
+    def _read_options(self, transformation: str, default: str | None = None) -> Options:
+        """Validate the arguments as they now stand."""
+        return read_options(
+            LOCAL_METHODS,
+            method=self.method,
+            alternative=self.alternative,
+            nan_policy=self.nan_policy,
+            draws=self.draws,
+            seed=self.seed,
+            permutations=self.permutations,
+            keep_simulations=self.keep_simulations,
+            n_jobs=self.n_jobs,
+            transformation=transformation,
+            default=default,
+        )
+
+    def _start_fit(self, data: dict[str, Any], options: Options) -> None:
+        """Validate and copy the input, and forget what an earlier fit had cached."""
+        self._read(data, self.connectivity, options)
+        self._fitted_weights = self.connectivity
+        for name in vars(self).keys() - {"connectivity"}:
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(self, name)
+        self.n = self._sites.links.n
+
+    def _require_input(self) -> None:
+        if not hasattr(self, "_sites"):
+            raise AttributeError(
+                f"This {type(self).__name__} has no results until fit(x) is called."
+            )
+
+    @cached_property
+    def connectivity(self) -> Any:
+        """The weights. A fitted result's pickle restores them in binary form."""
+        weights = self._sites.weights
+        matrix = weights.links.matrix().astype(float)
+        self._fitted_weights = pack(matrix, weights.ids, weights.kind, "b")
+        return self._fitted_weights
+
+    def _public_state(self) -> dict[str, Any]:
+        state = super()._public_state()
+        # Weights that were set after the fit cannot be rebuilt from its input.
+        fitted = vars(self).get("_fitted_weights")
+        if fitted is not None and state.get("connectivity") is fitted:
+            del state["connectivity"]
+        return state
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "p_sim" in vars(self)
+
+    def __repr__(self) -> str:
+        if self.__sklearn_is_fitted__():
+            return super().__repr__()
+        return f"<{type(self).__name__}: not fitted, call fit(x)>"

@@ -1,0 +1,1 @@
+"""Each statistic, defined once for the classes, `screen` and the raster functions."""
