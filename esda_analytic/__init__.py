@@ -2,10 +2,17 @@
 
 from ._warnings import AccuracyWarning, InputWarning, MigrationWarning
 from .gamma import Gamma_Analytic, Gamma_Local_Analytic
-from .geary import Geary_Analytic, Geary_Local_Analytic
+from .geary import Geary_Analytic, Geary_Local_Analytic, Geary_Local_MV_Analytic
 from .getisord import G_Analytic, G_Local_Analytic
+from .join_counts import Join_Counts_Analytic
+from .join_counts_local import (
+    Join_Counts_Local_Analytic,
+    Join_Counts_Local_BV_Analytic,
+    Join_Counts_Local_MV_Analytic,
+)
 from .moran import (
     Moran_Analytic,
+    Moran_BV_Analytic,
     Moran_Local_Analytic,
     Moran_Local_BV_Analytic,
     Moran_Local_Rate_Analytic,
@@ -25,9 +32,15 @@ __all__ = [
     "Gamma_Local_Analytic",
     "Geary_Analytic",
     "Geary_Local_Analytic",
+    "Geary_Local_MV_Analytic",
     "InputWarning",
+    "Join_Counts_Analytic",
+    "Join_Counts_Local_Analytic",
+    "Join_Counts_Local_BV_Analytic",
+    "Join_Counts_Local_MV_Analytic",
     "MigrationWarning",
     "Moran_Analytic",
+    "Moran_BV_Analytic",
     "Moran_Local_Analytic",
     "Moran_Local_BV_Analytic",
     "Moran_Local_Rate_Analytic",

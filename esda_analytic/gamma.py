@@ -21,6 +21,7 @@ class _Operation(Result):
     """The proximity that `operation` names, on the weights as they are given."""
 
     _takes_weights_as_given = True
+    _twin_changes_w = False
 
     op: Any
     stand: bool

@@ -1,4 +1,4 @@
-"""Geary's C, global and local."""
+"""Geary's C: global, local and multivariate."""
 
 from functools import cached_property
 from typing import Any, Self
@@ -9,10 +9,11 @@ import numpy as np
 from ._formulas.tails import normal_tail
 from ._inputs.options import GLOBAL_METHODS, probability, read_options
 from ._proximities.builtin import Squared
+from ._proximities.distance import Distance
 from ._results.docstrings import document
 from ._results.estimator import Estimator
 from ._results.global_ import GlobalResult
-from ._statistics.geary import GlobalGeary, LocalGeary
+from ._statistics.geary import GlobalGeary, LocalGeary, MultivariateGeary
 from ._summaries.moments import Moments
 from ._typing import Floats
 from ._warnings import quietly
@@ -96,8 +97,34 @@ class Geary_Analytic(GlobalResult, esda.Geary):
         return self._sites.columns["y"] ** 2
 
 
+class _LocalGeary(Estimator):
+    """A site's mean squared difference from its neighbours."""
+
+    _symbol = "localG"
+
+    @cached_property
+    def localG(self) -> Floats:
+        """The statistics."""
+        return self._observed()
+
+    @cached_property
+    def EC_sim(self) -> Floats:
+        """The exact mean under conditional permutation."""
+        return self._null_mean()
+
+    @cached_property
+    def seC_sim(self) -> Floats:
+        """The exact standard deviation under conditional permutation."""
+        return self._null_sd()
+
+    @cached_property
+    def VC_sim(self) -> Floats:
+        """The exact variance under conditional permutation."""
+        return self._null_variance()
+
+
 @document
-class Geary_Local_Analytic(Estimator, esda.Geary_Local):
+class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
     """Local Geary statistics, with computed p-values; call `fit` with the values.
 
     Their null distribution is always skewed, so prefer ``method="exact"``.
@@ -113,8 +140,7 @@ class Geary_Local_Analytic(Estimator, esda.Geary_Local):
     $permutations
     $local_esda
     $island_weight
-    drop_islands : bool
-        Accepted for esda's sake. Every site keeps its row, whatever this is.
+    $drop_islands
     $local_options
 
     Attributes
@@ -140,7 +166,6 @@ class Geary_Local_Analytic(Estimator, esda.Geary_Local):
     """
 
     _scheme = LocalGeary.scheme
-    _symbol = "localG"
     labs: Floats
 
     def __init__(
@@ -211,27 +236,103 @@ class Geary_Local_Analytic(Estimator, esda.Geary_Local):
         ]
         return np.select(rules, [np.nan, 4, 3, 1, 2], np.nan)
 
-    @cached_property
-    def localG(self) -> Floats:
-        """The statistics."""
-        return self._observed()
-
-    @cached_property
-    def EC_sim(self) -> Floats:
-        """The exact mean under conditional permutation."""
-        return self._null_mean()
-
-    @cached_property
-    def seC_sim(self) -> Floats:
-        """The exact standard deviation under conditional permutation."""
-        return self._null_sd()
-
-    @cached_property
-    def VC_sim(self) -> Floats:
-        """The exact variance under conditional permutation."""
-        return self._null_variance()
-
     @property
     def rlocalG(self) -> Floats | None:
+        """The simulated statistics, with one row a site."""
+        return self._simulated()
+
+
+@document
+class Geary_Local_MV_Analytic(_LocalGeary, esda.Geary_Local_MV):
+    """Multivariate local Geary statistics; call `fit` with the variables.
+
+    A site's variables are permuted together. The exact test compares every site with
+    every other, so it takes at most 150,000 sites that differ in their values.
+
+    Parameters
+    ----------
+    connectivity : W, Graph, WSP, or SciPy or NumPy matrix
+        The weights, which are binarised and row-standardised, and never changed.
+    $permutations
+    $drop_islands
+    $alternative
+    $exact_options
+    seed : int, optional
+        Fixes ``method="empirical"`` and the simulations.
+    n_jobs : int
+        The number of threads; -1 for all cores. It changes no result.
+
+    Attributes
+    ----------
+    localG : ndarray
+        The statistics: the mean of each variable's local Geary.
+    $local_results
+    EC_sim, VC_sim, seC_sim : ndarray
+        The exact mean, variance and standard deviation under conditional permutation.
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> rows, columns = np.indices((5, 5))
+    >>> lisa = Geary_Local_MV_Analytic(lat2W(5, 5)).fit([rows, columns])
+    >>> lisa.p_sim[:3].round(4)
+    array([0.0036, 0.0005, 0.0005])
+    >>> lisa.get_cluster_labels()[0]
+    'Positive'
+    """
+
+    _scheme = MultivariateGeary.scheme
+    keep_simulations = True
+
+    def __init__(
+        self,
+        connectivity: Any = None,
+        permutations: int = 999,
+        drop_islands: bool = True,
+        *,
+        alternative: str | None = None,
+        method: str | None = None,
+        nan_policy: str = "raise",
+        draws: int = 10,
+        seed: int | None = None,
+        n_jobs: int = 1,
+    ) -> None:
+        self.connectivity = connectivity
+        self.permutations = permutations
+        self.drop_islands = drop_islands
+        self.alternative = alternative
+        self.method = method  # type: ignore[assignment]
+        self.nan_policy = nan_policy
+        self.draws = draws
+        self.seed = seed
+        self.n_jobs = n_jobs
+
+    def fit(self, variables: Any) -> Self:
+        """Test `variables`: a list of them, or a DataFrame with one in each column.
+
+        Returns
+        -------
+        Geary_Local_MV_Analytic
+            This estimator, with its results set.
+        """
+        self._start_fit({"variables": variables}, self._read_options("r", "exact"))
+        self._infer()
+        return self
+
+    def _define(self) -> MultivariateGeary:
+        proximity = Distance([self._values(name) for name in self._sites.columns])
+        return MultivariateGeary(proximity, self._sites.links, self._scale)
+
+    def _variables(self) -> dict[str, Moments]:
+        proximity: Any = self._definition.proximity
+        return dict(zip(self._sites.columns, proximity.summaries, strict=True))
+
+    @cached_property
+    def variables(self) -> Floats:
+        """The values, with one row a variable."""
+        return self._all_columns()
+
+    @property
+    def Gs(self) -> Floats | None:
         """The simulated statistics, with one row a site."""
         return self._simulated()

@@ -148,6 +148,7 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
     _scheme = LocalG.scheme
     _symbol = "Gs"
     _reads_diagonal = True
+    _twin_changes_w = False  # That depends on `star`, so this class tells for itself.
 
     def __init__(
         self,

@@ -7,8 +7,10 @@ import esda
 import numpy as np
 
 from ._formulas.tails import normal_tail
+from ._global.linear import LinearTest
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_options
 from ._proximities.builtin import Linear
+from ._results.base import Result
 from ._results.clusters import ClusterResult
 from ._results.compat import (
     combination_view,
@@ -18,7 +20,7 @@ from ._results.compat import (
 )
 from ._results.docstrings import document
 from ._results.global_ import GlobalResult
-from ._statistics.moran import GlobalMoran, LocalMoran
+from ._statistics.moran import BivariateMoran, GlobalMoran, LocalMoran
 from ._summaries.moments import Moments
 from ._typing import Floats, Ints
 from ._warnings import quietly
@@ -185,6 +187,108 @@ class Moran_Rate_Analytic(_RateColumns, Moran_Analytic, esda.Moran_Rate):
         )
         self._read_rates(e, b, w, adjusted, options)
         self._finish(two_tailed)
+
+
+class _TwoVariables(Result):
+    """A variable `x` that stays in place, beside the `y` that is permuted."""
+
+    def _variables(self) -> dict[str, Moments]:
+        definition = self._definition
+        return {"x": definition.focal.moments, "y": definition.proximity.moments}
+
+    @cached_property
+    def x(self) -> Floats:
+        """The values of `x`, as float64."""
+        return self._column("x")
+
+
+@document
+class Moran_BV_Analytic(_TwoVariables, GlobalResult, esda.Moran_BV):
+    """Bivariate Moran's I, with a computed p-value.
+
+    Parameters
+    ----------
+    $two_variables
+    $w
+    $transformation
+    $permutations
+    $moments_method
+    $alternative
+    $other_options
+
+    Attributes
+    ----------
+    I : float
+        The statistic. All other attributes of `esda.Moran_BV` are here too.
+    $global_results
+    EI_sim, VI_sim, seI_sim : float
+        The exact mean, variance and standard deviation over all permutations.
+
+    Examples
+    --------
+    >>> from libpysal.weights import lat2W
+    >>> Moran_BV_Analytic(range(25), np.arange(25) % 5, lat2W(5, 5))
+    <Moran_BV_Analytic: I=0.1647, p_sim=0.185 (moments, directed)>
+    """
+
+    _definition: BivariateMoran
+    _symbol = "I"
+
+    def __init__(
+        self,
+        x: Any,
+        y: Any,
+        w: Any,
+        transformation: str = "r",
+        permutations: int = 999,
+        *,
+        method: str | None = None,
+        alternative: str | None = None,
+        nan_policy: str = "raise",
+        draws: int = 10,
+        seed: int | None = None,
+    ) -> None:
+        options = read_options(
+            GLOBAL_METHODS,
+            default="moments",
+            method=method,
+            alternative=alternative,
+            nan_policy=nan_policy,
+            draws=draws,
+            seed=seed,
+            permutations=permutations,
+            transformation=transformation,
+        )
+        self._read({"x": x, "y": y}, w, options)
+        self.I, _, _ = self._infer()
+        self.EI_sim = np.nan if self._constant else 0.0
+        self.VI_sim = self.EI_sim + self._test.variance / self.n**2
+        self.seI_sim = np.sqrt(self.VI_sim)
+        self.den = self.n - 1.0
+        self.num = self.I * self.den
+
+    def _define(self) -> BivariateMoran:
+        return BivariateMoran(Linear(self._values("x")), Linear(self._values()))
+
+    def _build(self) -> LinearTest:
+        x, y = self._definition.focal, self._definition.proximity
+        return LinearTest(self._sites.links, self._scale(), x.z, y.z)
+
+    @cached_property
+    def zx(self) -> Floats:
+        """The values of `x`, standardised with one degree of freedom less."""
+        return self._sites.full(self._definition.focal.z * np.sqrt(self.den / self.n))
+
+    @cached_property
+    def zy(self) -> Floats:
+        """The values of `y`, standardised likewise."""
+        z = self._definition.proximity.z
+        return self._sites.full(z * np.sqrt(self.den / self.n))
+
+    def plot_scatter(self, *args: Any, **kwargs: Any) -> Any:
+        """Draw the Moran scatterplot; see `esda.Moran_BV.plot_scatter`."""
+        view = scatter_view(self, "zx", "zy")
+        return esda.Moran_BV.plot_scatter(view, *args, **kwargs)
 
 
 class _LocalMoran(ClusterResult):
@@ -422,7 +526,7 @@ class Moran_Local_Rate_Analytic(
 
 
 @document
-class Moran_Local_BV_Analytic(_LocalMoran, esda.Moran_Local_BV):
+class Moran_Local_BV_Analytic(_TwoVariables, _LocalMoran, esda.Moran_Local_BV):
     """Bivariate local Moran statistics, with computed p-values.
 
     The attributes are those of `esda.Moran_Local_BV`, and those that
@@ -430,10 +534,7 @@ class Moran_Local_BV_Analytic(_LocalMoran, esda.Moran_Local_BV):
 
     Parameters
     ----------
-    x : array_like
-        The variable that is read at each site, and stays in place.
-    y : array_like
-        The variable that is read at its neighbours, and is permuted.
+    $two_variables
     $w
     $transformation
     $permutations
@@ -487,14 +588,6 @@ class Moran_Local_BV_Analytic(_LocalMoran, esda.Moran_Local_BV):
     def _define(self) -> LocalMoran:
         x, y = Linear(self._values("x")), Linear(self._values())
         return LocalMoran(y, self._sites.links, self._scale, focal=x)
-
-    def _variables(self) -> dict[str, Moments]:
-        return {"x": self._definition.focal.moments, **super()._variables()}
-
-    @cached_property
-    def x(self) -> Floats:
-        """The values of `x`, as float64."""
-        return self._sites.columns["x"].copy()
 
     @cached_property
     def zx(self) -> Floats:

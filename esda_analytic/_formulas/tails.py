@@ -1,9 +1,11 @@
 """From tail probabilities to the p-value of an alternative."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
-from .._typing import Number
+from .._typing import Floats, Number
 
 
 def from_tails(lesser: Number, greater: Number, alternative: str) -> Number:
@@ -14,6 +16,17 @@ def from_tails(lesser: Number, greater: Number, alternative: str) -> Number:
         return greater
     directed = np.minimum(lesser, greater)
     return directed if alternative == "directed" else np.minimum(2 * directed, 1.0)
+
+
+def from_law(
+    tail: Callable[[Floats, float], Floats], z: Floats, alternative: str
+) -> Floats:
+    """Read z-scores from `tail`, which gives the upper tail for 1, the lower for -1."""
+    if alternative == "folded":
+        return tail(-np.abs(z), -1) + tail(np.abs(z), 1)
+    if alternative in ("lesser", "greater"):
+        return tail(z, 1 if alternative == "greater" else -1)
+    return from_tails(tail(z, -1), tail(z, 1), alternative)
 
 
 def _opposed(deviation: Number, alternative: str) -> Number:

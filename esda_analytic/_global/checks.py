@@ -2,7 +2,7 @@
 
 from .._inputs.options import Options
 from .._warnings import AccuracyWarning, warn
-from .inference import TRUSTED_WHEN_DENSE, GlobalTest
+from .inference import TRUSTED_WHEN_DENSE, GlobalTest, MapTest
 
 
 def warn_of_dense_weights(where: str = "") -> None:
@@ -15,11 +15,11 @@ def warn_of_dense_weights(where: str = "") -> None:
     )
 
 
-def check_accuracy(test: GlobalTest, p: float, options: Options) -> None:
+def check_accuracy(test: MapTest, p: float, options: Options) -> None:
     """Warn if the default misleads, or if "moments" is beyond its reach."""
     if options.method == "moments" and test.moments_misleads(p):
         warn_of_dense_weights()
-    if not options.check:
+    if not (options.check and isinstance(test, GlobalTest)):
         return
     if test.variance_misleads:
         fault = f"assumes {test.variance_ratio:.2f} times the true variance"

@@ -1,8 +1,10 @@
 """The permutation test of a whole map, for any proximity."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from .._formulas import tails
 from .._formulas.paper import beta_transform, global_beta
 from .._graphs.network import Network
 from .._inputs.options import Options
-from .._typing import Number
+from .._typing import Ints, Number
 from . import mantel
 from .indexes import Index, Observation
 from .tail_law import countable, least_p_value, moments_p_value
@@ -38,32 +40,100 @@ def _disagree(first: float, second: float, tolerance: float) -> bool:
     return matters and high > tolerance * low
 
 
-class GlobalTest:
-    """Inference on a gamma index. Every number is an array if the index's are.
+class MapTest(ABC):
+    """Inference on one sum over a map. Every number is an array if the sum is.
 
-    Attributes
+    Parameters
     ----------
-    total, mean, variance
-        The index, and its exact mean and variance over all permutations.
+    n : int
+        The number of sites.
     s0 : float
         The sum of the weights.
+    mean, variance
+        The sum's exact moments over all permutations.
     """
+
+    def __init__(self, n: int, s0: float, mean: Number, variance: Number) -> None:
+        self.n, self.s0, self.mean, self.variance = n, s0, mean, variance
+        self._seen = self._observe()
+
+    @abstractmethod
+    def _observe(self, order: Ints | None = None) -> Observation:
+        """Measure the map with the value of site ``order[i]`` placed at site i."""
+
+    @abstractmethod
+    def _moments_p_value(self, alternative: str) -> Number:
+        """Return the p-value of ``method="moments"``."""
+
+    def moments_misleads(self, p: Number) -> Number:  # noqa: ARG002
+        """Tell whether a p-value of "moments" is one that it cannot vouch for."""
+        return False
+
+    @property
+    def total(self) -> Number:
+        """The observed sum."""
+        return self._seen.total
+
+    @property
+    def z_score(self) -> Number:
+        """The sum's z-score; NaN where no permutation changes the sum."""
+        sd = np.sqrt(np.where(self.variance > 0, self.variance, np.nan))
+        return (self.total - self.mean) / sd
+
+    @property
+    def p_beta(self) -> Number:
+        """Theorem 2's two-sided p-value."""
+        return global_beta(self._seen.deviation, self._seen.upsilon2)
+
+    def moved_to(self, total: Number) -> Self:
+        """Return the same test, as if another `total` had been observed."""
+        other, seen = copy(self), self._seen
+        deviation = seen.deviation + (total - seen.total)
+        other._seen = Observation(total, deviation, seen.upsilon2)
+        return other
+
+    def p_value(self, options: Options) -> Number:
+        """Return the p-value, which is 1 where no permutation changes the sum."""
+        method, alternative = options.method, options.alternative
+        fixed = self.variance == 0
+        if method == "moments":
+            p = self._moments_p_value(alternative)
+        else:
+            p = self.p_beta if method == "beta" else self._empirical(options)
+            p = tails.from_two_sided(p, self._seen.deviation, alternative)
+            fixed = fixed | (self._seen.upsilon2 <= 0)
+        return np.where(fixed, 1.0, p)[()]
+
+    def _empirical(self, options: Options) -> Number:
+        draws = self.draw(options.draws, options.seed)
+        drawn = [[global_beta(draw.deviation, draw.upsilon2)] for draw in draws]
+        p = np.array([self.p_beta])
+        return beta_transform(-np.log(p), -np.log(drawn), p)[0]
+
+    def draw(self, draws: int, seed: int | None) -> Iterator[Observation]:
+        """Yield the map's measurements under one permutation after another."""
+        rng = np.random.default_rng(seed)
+        for _ in range(draws):
+            yield self._observe(rng.permutation(self.n))
+
+
+class GlobalTest(MapTest):
+    """Inference on a gamma index."""
 
     def __init__(self, index: Index) -> None:
         self.index = index
         self._network = network = index.network
-        self._seen = index.observe()
         self._pairs = index.pair_sums()
-        self.total = self._seen.total
-        self.s0 = network.pair_sums.total
-        self.mean = self.s0 * index.mean_proximity()
-        self.variance = mantel.variance(network.n, network.pair_sums, self._pairs)
+        n, s0 = network.n, network.pair_sums.total
+        variance = mantel.variance(n, network.pair_sums, self._pairs)
+        super().__init__(n, s0, s0 * index.mean_proximity(), variance)
 
-    @cached_property
-    def z_score(self) -> Number:
-        """The index's z-score; NaN where no permutation changes the index."""
-        sd = np.sqrt(np.where(self.variance > 0, self.variance, np.nan))
-        return (self.total - self.mean) / sd
+    def _observe(self, order: Ints | None = None) -> Observation:
+        return self.index.observe(order)
+
+    def _moments_p_value(self, alternative: str) -> Number:
+        z, sd = self.z_score, np.sqrt(self.variance)
+        return moments_p_value(self.index, z, sd, self.skewness, alternative)
 
     @cached_property
     def skewness(self) -> Number:
@@ -78,11 +148,6 @@ class GlobalTest:
             return third / self.variance**1.5
 
     @property
-    def p_beta(self) -> Number:
-        """Theorem 2's two-sided p-value."""
-        return global_beta(self._seen.deviation, self._seen.upsilon2)
-
-    @property
     def variance_ratio(self) -> Number:
         """The variance that Theorem 2 assumes, over the exact one."""
         exact = np.where(self.variance > 0, self.variance, np.nan)
@@ -94,7 +159,6 @@ class GlobalTest:
         return np.abs(self.variance_ratio - 1) > VARIANCE_TOLERANCE
 
     def moments_misleads(self, p: Number) -> Number:
-        """Tell whether a p-value of "moments" is one that it cannot vouch for."""
         odd = self._network.dense or self._network.has_hub
         doubtful = np.atleast_1d(odd & (p < TRUSTED_WHEN_DENSE))
         doubtful[doubtful] = ~countable(self.index, np.flatnonzero(doubtful))
@@ -119,28 +183,3 @@ class GlobalTest:
         least = least_p_value(z, skewness, alternative)
         too_large = least < beta and _disagree(beta, least, LEAST_P_TOLERANCE)
         return least if too_large else None
-
-    def p_value(self, options: Options) -> Number:
-        """Return the p-value, which is 1 where no permutation changes the index."""
-        method, alternative = options.method, options.alternative
-        fixed = self.variance == 0
-        if method == "moments":
-            z, sd = self.z_score, np.sqrt(self.variance)
-            p = moments_p_value(self.index, z, sd, self.skewness, alternative)
-        else:
-            p = self.p_beta if method == "beta" else self._empirical(options)
-            p = tails.from_two_sided(p, self._seen.deviation, alternative)
-            fixed = fixed | (self._seen.upsilon2 <= 0)
-        return np.where(fixed, 1.0, p)[()]
-
-    def _empirical(self, options: Options) -> Number:
-        draws = self.draw(options.draws, options.seed)
-        drawn = [[global_beta(draw.deviation, draw.upsilon2)] for draw in draws]
-        p = np.array([self.p_beta])
-        return beta_transform(-np.log(p), -np.log(drawn), p)[0]
-
-    def draw(self, draws: int, seed: int | None) -> Iterator[Observation]:
-        """Yield the map's measurements under one permutation after another."""
-        rng = np.random.default_rng(seed)
-        for _ in range(draws):
-            yield self.index.observe(rng.permutation(self._network.n))

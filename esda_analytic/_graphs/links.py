@@ -73,6 +73,14 @@ class Links:
         """Sum `values` over the neighbours of every site."""
         return np.concatenate([self.block_lag(values, b) for b in self.blocks])
 
+    def scatter(self, values: Floats) -> Floats:
+        """Sum `values` over the sites that have each site as a neighbour."""
+        result = np.zeros(self.n)
+        for block in self.blocks:
+            others = self.indices[self.indptr[block.start] : self.indptr[block.stop]]
+            np.add.at(result, others, values[block].repeat(self.counts[block]))
+        return result
+
     def block_total(self, pair: Callable[[Ints, Ints], Floats], block: slice) -> Floats:
         """Sum ``pair(i, j)`` over the neighbours j of each site i in a block."""
         size = block.stop - block.start

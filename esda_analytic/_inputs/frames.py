@@ -9,8 +9,8 @@ from .._warnings import warn
 
 #: The remedy for categories, whether their labels are text or numbers.
 CATEGORY_ADVICE = (
-    "Test one category at a time, as an indicator such as y == label, or use join "
-    "counts (esda.Join_Counts)."
+    "Test one category at a time, as an indicator such as y == label; "
+    "Join_Counts_Analytic and Join_Counts_Local_Analytic are made for those."
 )
 
 

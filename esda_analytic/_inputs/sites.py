@@ -12,7 +12,7 @@ from .._typing import Floats, Mask
 from .._warnings import warn
 from .containers import pack
 from .order import labels_of, warn_if_reordered
-from .values import describe, omit_unpopulated, read_values
+from .values import describe, omit_unpopulated, read_values, require_marks
 from .weights import (
     Weights,
     lacks_pattern,
@@ -100,11 +100,11 @@ class Sites:
 
 
 def read_sites(
-    data: dict[str, Any], weights: Weights, nan_policy: str, local: bool
+    data: dict[str, Any], weights: Weights, nan_policy: str, local: bool, marks: bool
 ) -> Sites:
     """Validate the named variables against the weights, for a local or global test.
 
-    A variable named ``b`` is a population.
+    A variable named ``b`` is a population. With `marks`, all must be indicators.
     """
     n = weights.links.n
     columns = {name: read_values(values, name, n) for name, values in data.items()}
@@ -122,6 +122,8 @@ def read_sites(
         if not np.isfinite(values).all():
             present = present_sites(values, name, ids, nan_policy)
             keep = present if keep is None else keep & present
+        if marks:
+            require_marks(values, name, ids)
     sites = Sites(columns, index, weights, keep)
     require_enough(n if keep is None else int(keep.sum()), n)
     warn_if_reordered(indexes, weights.ids)

@@ -103,7 +103,7 @@ def read_values(data: Any, name: str, n: int) -> Floats:
     if shape is None or np.prod(shape) == n:
         values = as_floats(data, name)
         if values.size == n:
-            if is_coded(getattr(data, "dtype", None)):
+            if is_coded(getattr(data, "dtype", None)) and _not_marks(values).any():
                 warn_of_codes(name)
             return values.reshape(n)
         shape = values.shape
@@ -112,6 +112,22 @@ def read_values(data: Any, name: str, n: int) -> Floats:
         f"{name} has {size}, but the weights have {n} sites. "
         "Pass one column, with one value per site in the weights' order."
     )
+
+
+def _not_marks(values: Floats) -> Mask:
+    """Mark the values that are none of 0, 1 and missing."""
+    return (values != 0) & (values != 1) & ~np.isnan(values)
+
+
+def require_marks(values: Floats, name: str, ids: Any) -> None:
+    """Refuse a variable that is not an indicator."""
+    if (wrong := _not_marks(values)).any():
+        raise ValueError(
+            f"Join counts take 0 and 1, or False and True, but {name} holds other "
+            f"values, such as {values[wrong][0]:g}, at {describe(wrong, ids)}. Pass an "
+            f"indicator, such as {name} == label for one category at a time, or "
+            f"{name} > threshold."
+        )
 
 
 def describe(found: Mask, ids: Any) -> str:

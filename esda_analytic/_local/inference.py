@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._formulas import tails
-from .._formulas.paper import LocalTheorem, beta_transform
+from .._formulas.paper import TINY, LocalTheorem, beta_transform
 from .._graphs.links import Links
 from .._inputs.options import Options
 from .._proximities.base import Tabulated
+from .._proximities.builtin import Marks
 from .._running import run_each
 from .._statistics.base import LocalStatistic
 from .._typing import Floats, Ints, Mask
 from . import exact
+from .hypergeometric import mark_tails
 
 
 class LocalTest:
@@ -119,7 +121,11 @@ class LocalTest:
             return p
         folded = alternative == "folded"
         request = exact.Request(self.links, sites, folded, options.n_jobs, label)
-        if isinstance(proximity, Tabulated):
+        floor = exact.FLOOR
+        if isinstance(proximity, Marks):
+            lower, upper = mark_tails(proximity, self.links, sites, folded)
+            doubtful, floor = np.zeros(len(sites)), TINY
+        elif isinstance(proximity, Tabulated):
             lower, upper, doubtful = exact.row_tails(proximity, request)
         else:
             lower, upper, doubtful = exact.value_tails(
@@ -130,7 +136,7 @@ class LocalTest:
             falls = self.direction[sites] < 0
             lower, upper = np.where(falls, [upper, lower], [lower, upper])
         value = lower + upper if folded else tails.from_tails(lower, upper, alternative)
-        p[sites] = value.clip(exact.FLOOR, 1.0)
+        p[sites] = value.clip(floor, 1.0)
         return p
 
     def _empirical(self, options: Options) -> Floats:

@@ -112,5 +112,5 @@ class Tabulated(Proximity):
     width: int
 
     @abstractmethod
-    def row(self, kind: int, wanted: Ints) -> tuple[Floats, Ints, Floats]:
-        """Return a row's proximities, their counts, and those to the `wanted` kinds."""
+    def row(self, kind: int, wanted: Ints) -> tuple[Pool, Floats]:
+        """Return a row, up to a constant, and its entries for the `wanted` kinds."""

@@ -52,6 +52,10 @@ class Linear(_Polynomial):
         return np.subtract(links.block_lag(self.z, block), expected, out=expected)
 
 
+class Marks(Linear):
+    """The same for values of 0 and 1, whose sums have a hypergeometric law."""
+
+
 class Squared(_Polynomial):
     """Geary's squared difference of z-scores."""
 

@@ -10,7 +10,9 @@ from .._inputs.migration import warn_if_esda_would_transform
 from .._inputs.options import Options
 from .._inputs.sites import Sites, read_sites
 from .._inputs.values import rates
+from .._inputs.variables import split_variables
 from .._inputs.weights import read_weights, warn_if_altered
+from .._summaries.moments import Moments
 from .._typing import Floats
 from . import storage
 from .compat import keeping_the_index
@@ -46,6 +48,15 @@ class Result:
     #: Whether a W's current weights count, and not those before any transform.
     _takes_weights_as_given: ClassVar[bool] = False
 
+    #: Whether the values must be 0 or 1.
+    _takes_marks: ClassVar[bool] = False
+
+    #: Whether the twin in esda always transforms the caller's own W.
+    _twin_changes_w: ClassVar[bool] = True
+
+    #: The cached attributes that a pickle leaves out, as they are not plain arrays.
+    _rebuilt: ClassVar[tuple[str, ...]] = ("w", "summary")
+
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         # Which twins have by_col depends on the release of esda.
@@ -54,14 +65,17 @@ class Result:
             cls.by_col = keeping_the_index(owner.by_col.__func__)  # type: ignore[attr-defined]
 
     def _read(self, data: dict[str, Any], w: Any, options: Options) -> None:
-        """Validate and copy the input."""
+        """Validate and copy the input. An argument ``variables`` holds several."""
         original = options.transformation in "od" and not self._takes_weights_as_given
         weights = read_weights(w, original)
-        self._sites = read_sites(data, weights, options.nan_policy, self._local)
+        if "variables" in data:
+            data = split_variables(data["variables"], weights.links.n)
+        self._sites = read_sites(
+            data, weights, options.nan_policy, self._local, self._takes_marks
+        )
         self._options, self._defined, self._built = options, None, None
         warn_if_altered(weights, self._reads_diagonal)
-        # Local G gives this notice itself, as `star` decides whether esda copies w.
-        if not (self._takes_weights_as_given or self._reads_diagonal):
+        if self._twin_changes_w:
             warn_if_esda_would_transform(w, weights, options.transformation)
 
     def _read_rates(
@@ -84,6 +98,13 @@ class Result:
         """Return a variable at the sites that are kept."""
         return self._sites.kept(self._sites.columns[name])
 
+    def _column(self, name: str) -> Floats:
+        """Copy a variable at full length, for the attribute of the same name."""
+        self._require_input()
+        if name not in self._sites.columns:
+            raise AttributeError(f"{type(self).__name__} has no variable {name!r}.")
+        return self._sites.columns[name].copy()
+
     def _define(self) -> Any:
         """Return the statistic's definition, bound to the values."""
         raise NotImplementedError
@@ -91,6 +112,15 @@ class Result:
     def _build(self) -> Any:
         """Set up the inference."""
         raise NotImplementedError
+
+    def _variables(self) -> dict[str, Moments]:
+        """Return the summary of each variable, by its argument's name."""
+        raise NotImplementedError
+
+    @property
+    def _constant(self) -> bool:
+        """Whether any variable is constant, which leaves nothing to test."""
+        return any(moments.constant for moments in self._variables().values())
 
     def _require_input(self) -> None:
         """Raise AttributeError if there is nothing to compute from yet."""
@@ -126,7 +156,7 @@ class Result:
     @cached_property
     def y(self) -> Floats:
         """The values, as float64."""
-        return self._sites.columns["y"].copy()
+        return self._column("y")
 
     def _may_simulate(self, size: int) -> bool:
         """Tell whether draws of `size` numbers each are wanted; refuse too many."""
@@ -146,7 +176,7 @@ class Result:
         return {
             name: value
             for name, value in vars(self).items()
-            if not name.startswith("_") and name not in ("w", "summary")
+            if not name.startswith("_") and name not in self._rebuilt
         }
 
     def __getstate__(self) -> dict[str, Any]:

@@ -29,8 +29,12 @@ class ClusterResult(LocalResult):
         return sites.full(self._definition.kinds(sites.kept(self.z_sim)), 0)
 
     def _adjusted(self, correction: str | None) -> Floats:
+        """Return the p-values that decide the labels."""
         self._require_input()
         return adjust(self.p_sim, correction)
+
+    def _where_tested(self, adjusted: Floats) -> Floats:
+        return np.where(np.isnan(self.p_sim), np.nan, adjusted)
 
     def _codes(self, p: Floats, crit_value: float) -> Ints:
         crit_value = probability("crit_value", crit_value)
@@ -110,7 +114,7 @@ class ClusterResult(LocalResult):
             "statistic": self._statistic,
             "z_sim": self.z_sim,
             "p_sim": self.p_sim,
-            "p_adjusted": adjusted,
+            "p_adjusted": self._where_tested(adjusted),
             "neighbors": sites.full(sites.links.counts, 0).astype(np.int64),
             "cluster": self._labels(adjusted, crit_value),
         }
@@ -196,7 +200,7 @@ class ClusterResult(LocalResult):
         adjusted = self._adjusted(correction)
         numbers = {"statistic": self._statistic, "p-value": self.p_sim}
         if correction is not None:
-            numbers["adjusted p-value"] = adjusted
+            numbers["adjusted p-value"] = self._where_tested(adjusted)
         layer = self._layer(adjusted, crit_value, correction)
         return maps.explore(self._frame(gdf), layer, numbers, kwargs)
 

@@ -29,6 +29,24 @@ y : array_like
     "w": """\
 w : W, Graph, WSP, or SciPy or NumPy matrix
     The weights, which are binarised and never changed.""",
+    "two_variables": """\
+x : array_like
+    The variable that is read at each site, and stays in place.
+y : array_like
+    The variable that is read at its neighbours, and is permuted.""",
+    "local_joins": f"""\
+connectivity : W, Graph, WSP, or SciPy or NumPy matrix
+    The weights, which are binarised and never changed.
+permutations : int
+    How many simulations `rjoins` draws if it is read. It changes no p-value.
+n_jobs : int
+    The number of threads; -1 for all cores. It changes no result.
+keep_simulations : bool
+    If False, `rjoins` is None.
+{_SEED}
+island_weight, drop_islands
+    Accepted for esda's sake. An island keeps its row, and has no p-value.
+{_ALTERNATIVE}""",
     "rates": """\
 e, b : array_like
     The count of events and the population at risk at each site. A population of zero
@@ -77,6 +95,20 @@ method : {{None, "beta", "moments", "empirical"}}
 {_ALTERNATIVE}
 {_REST}
 {_SEED}""",
+    "exact_options": f"""\
+method : {{None, "exact", "beta", "khintchine", "empirical"}}
+    None is "exact", the permutation test's own answer. The others are the paper's
+    formulas, which mislead on this statistic.
+{_REST}""",
+    "moments_method": """\
+method : {None, "moments", "beta", "empirical"}
+    None is "moments", a tail from the exact permutation moments and the most extreme
+    values. The others are the paper's formulas, which mislead on skewed values.""",
+    "alternative": _ALTERNATIVE,
+    "other_options": f"{_REST}\n{_SEED}",
+    "drop_islands": """\
+drop_islands : bool
+    Accepted for esda's sake. Every site keeps its row, whatever this is.""",
     "local_results": """\
 p_sim : ndarray
     The p-values of `method` under `alternative`; NaN at islands and omitted sites.

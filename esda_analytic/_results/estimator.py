@@ -3,8 +3,11 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .._inputs.containers import pack
 from .._inputs.options import LOCAL_METHODS, Options, read_options
+from .._typing import Floats
 from .clusters import ClusterResult
 
 
@@ -46,7 +49,13 @@ class Estimator(ClusterResult):
         for name in vars(self).keys() - {"connectivity"}:
             if isinstance(getattr(type(self), name, None), cached_property):
                 delattr(self, name)
+        vars(self).pop("p_sim", None)
         self.n = self._sites.links.n
+
+    def _all_columns(self) -> Floats:
+        """Copy the variables at full length, with one row each."""
+        self._require_input()
+        return np.array(list(self._sites.columns.values()))
 
     def _require_input(self) -> None:
         if not hasattr(self, "_sites"):

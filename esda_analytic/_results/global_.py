@@ -8,7 +8,7 @@ import numpy as np
 from .._formulas.tails import normal_tail
 from .._global.checks import check_accuracy
 from .._global.indexes import index_of
-from .._global.inference import GlobalTest
+from .._global.inference import GlobalTest, MapTest
 from .._graphs.network import Network
 from .._inputs.weights import lacks_pattern
 from .._statistics.base import GlobalStatistic
@@ -22,13 +22,20 @@ class GlobalResult(Result):
     """The test of a `GlobalStatistic`, which a subclass supplies in `_define`."""
 
     _definition: GlobalStatistic
-    _test: GlobalTest
+    _test: Any
     _summary: Moments
 
-    def _build(self) -> GlobalTest:
+    def _build(self) -> MapTest:
         network = Network(self._sites.links, self._scale())
-        proximity = self._definition.proximity
-        return GlobalTest(index_of(network, proximity, self._values(), self._moments))
+        return self._test_of(self._definition, network)
+
+    def _test_of(self, statistic: GlobalStatistic, network: Network) -> GlobalTest:
+        """Set up the inference on any index of the values."""
+        values, moments = self._values(), self._moments
+        return GlobalTest(index_of(network, statistic.proximity, values, moments))
+
+    def _variables(self) -> dict[str, Moments]:
+        return {"y": self._moments}
 
     def _affine(self) -> tuple[float, float]:
         """Return the offset and the factor that turn the index into the statistic."""
@@ -58,11 +65,16 @@ class GlobalResult(Result):
         with quietly():
             return np.sqrt(variance), deviation / np.sqrt(variance)
 
+    def _set_p_values(self) -> float:
+        """Set `p_sim` and any others of `method`, and return the least."""
+        self.p_sim = self._test.p_value(self._options)
+        return self.p_sim
+
     def _infer(self) -> tuple[float, float, float]:
         """Set the p-values; return the statistic, its null mean and its null sd."""
         self._describe_test()
         options, test = self._options, self._test
-        constant = warn_if_constant({"y": self._moments})
+        constant = warn_if_constant(self._variables())
         if constant or self._untestable:
             self.p_sim = self.p_beta = self.z_sim = self.p_z_sim = np.nan
             if constant:
@@ -71,11 +83,10 @@ class GlobalResult(Result):
                 offset, factor = self._affine()
                 statistic = offset + factor * test.total
             return statistic, statistic, np.nan if np.isnan(statistic) else 0.0
-        self.p_sim = test.p_value(options)
         self.p_beta = test.p_value(options.asking("beta", "two-sided"))
         self.z_sim = test.z_score
         self.p_z_sim = normal_tail(self.z_sim)
-        check_accuracy(test, self.p_sim, options)
+        check_accuracy(test, self._set_p_values(), options)
         with quietly():
             offset, factor = self._affine()
             sd = abs(factor) * np.sqrt(test.variance)
@@ -86,7 +97,7 @@ class GlobalResult(Result):
         """The statistic under `permutations` random permutations."""
         if not self._may_simulate(1):
             return None
-        if self._moments.constant or self._untestable:
+        if self._constant or self._untestable:
             return np.full(self._options.permutations, getattr(self, self._symbol))
         draws = self._test.draw(self._options.permutations, self._options.seed)
         with quietly():

@@ -25,7 +25,6 @@ class LocalResult(Result):
         return LocalTest(self._definition)
 
     def _variables(self) -> dict[str, Moments]:
-        """Return the summary of each variable, by its argument's name."""
         return {"y": self._definition.proximity.moments}
 
     def _infer(self) -> None:
@@ -39,7 +38,7 @@ class LocalResult(Result):
 
     def _export(self, values: Floats) -> Floats:
         """Restore full length; a constant variable makes everything NaN."""
-        if any(moments.constant for moments in self._variables().values()):
+        if self._constant:
             values = np.full(values.shape, np.nan)
         return self._sites.full(values)
 

@@ -39,3 +39,13 @@ class LocalGeary(LocalStatistic):
         lag = side(links.lag(z) / np.maximum(links.counts, 1))
         both = side(z) + lag
         return np.select([z_sim > 0, both == 2, both == -2], [4, 1, 2], 3)
+
+
+class MultivariateGeary(LocalGeary):
+    """The mean of `LocalGeary` over several variables, for a `Distance` proximity."""
+
+    scheme = Scheme("Geary Cluster", {"Positive": "#336ea1", "Negative": "#67adc7"})
+
+    def kinds(self, z_sim: Floats) -> Ints:
+        """Tell sites like their neighbours from those unlike them."""
+        return np.where(z_sim > 0, 2, 1)

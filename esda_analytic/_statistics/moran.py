@@ -21,6 +21,23 @@ class GlobalMoran(GlobalStatistic):
         return 0.0, 1 / s0
 
 
+class BivariateMoran(GlobalStatistic):
+    """``sum(w_ij * x_i * z_j) / n``, where the z-scores x stay in place.
+
+    Attributes
+    ----------
+    focal, proximity : Linear
+        The two variables.
+    """
+
+    def __init__(self, focal: Proximity, proximity: Proximity) -> None:
+        self.focal = focal
+        self.proximity = proximity
+
+    def affine(self, n: int, s0: float) -> tuple[float, float]:  # noqa: ARG002
+        return 0.0, 1 / n
+
+
 class LocalMoran(LocalStatistic):
     """``(n - 1) / n * x_i * sum(w_ij * z_j)``, for a `Linear` proximity.
 

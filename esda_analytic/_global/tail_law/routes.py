@@ -1,13 +1,12 @@
 """The choice between counting, the smooth law and the lumpy one."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from ..._formulas.paper import TINY
-from ..._formulas.tails import from_tails
+from ..._formulas.tails import from_law, from_tails
 from ..._graphs.network import Network
 from ..._typing import Floats, Ints, Mask, Number
 from .counting import CountedLaw, movable, unusual_first
@@ -27,9 +26,6 @@ THIN = 0.005
 #: The most variables, and the most values, that are worked on at once.
 _VARIABLES_AT_ONCE = 64
 _VALUES_AT_ONCE = 1 << 21
-
-#: Takes z-scores, and 1 for the upper tail or -1 for the lower.
-Tail = Callable[[Floats, float], Floats]
 
 
 class Variables(Protocol):
@@ -65,14 +61,14 @@ def moments_p_value(
     """
     shape, n = np.shape(z), variables.network.n
     z, sd, skewness = np.atleast_1d(*np.broadcast_arrays(z, sd, skewness))
-    p = _combine(partial(_smooth, np.nan_to_num(skewness)), z, alternative)
+    p = from_law(partial(_smooth, np.nan_to_num(skewness)), z, alternative)
     rest = np.flatnonzero(np.isfinite(z))
     listed = countable(variables, rest)
     for rows in _in_blocks(rest[listed], n):
         law = CountedLaw.of(
             variables.values(rows), variables.between, variables.network
         )
-        p[rows] = _combine(law.tail, z[rows], alternative)
+        p[rows] = from_law(law.tail, z[rows], alternative)
     rest = rest[~listed]
     if len(rest):
         rest = rest[_is_lumpy(variables, sd, ROUGHLY_LUMPY if rough else LUMPY)[rest]]
@@ -82,7 +78,7 @@ def moments_p_value(
         levels = Levels.of(variables.values(rows), density, leaders)
         extremes = Extremes.of(levels, variables.between, sd[rows])
         lumpy = LumpyLaw.of(extremes, variables.wiring, skewness[rows])
-        p[rows] = _combine(lumpy.tail, z[rows], alternative)
+        p[rows] = from_law(lumpy.tail, z[rows], alternative)
     return np.clip(p, TINY, 1.0).reshape(shape)[()]
 
 
@@ -111,12 +107,6 @@ def countable(variables: Variables, rows: Ints) -> Mask:
 def _in_blocks(rows: Ints, n: int) -> list[Ints]:
     step = int(np.clip(_VALUES_AT_ONCE // n, 1, _VARIABLES_AT_ONCE))
     return [rows[start : start + step] for start in range(0, len(rows), step)]
-
-
-def _combine(tail: Tail, z: Floats, alternative: str) -> Floats:
-    if alternative == "folded":
-        return tail(-np.abs(z), -1) + tail(np.abs(z), 1)
-    return from_tails(tail(z, -1), tail(z, 1), alternative)
 
 
 def _smooth(skewness: Floats, z: Floats, side: float) -> Floats:

@@ -1,7 +1,7 @@
 """The conditional permutation test's own tails, without random numbers.
 
 A site's statistic is the sum of m draws, without replacement, from its row of
-proximities (`pool`, `units`, `rows`, `draws`). Only terms within a window can matter
+proximities (`rows`, `draws`). Only terms within a window can matter
 (`windows`). Rounded to a lattice, their sum has a law that the FFT gives whole
 (`subsets`, `laws`), and the mass near the threshold says how wrong a tail read from it
 can be (`reading`). `solver` refines the lattice where that is too much, and solves a

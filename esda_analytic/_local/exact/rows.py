@@ -12,14 +12,12 @@ from typing import ClassVar
 import numpy as np
 
 from ..._summaries.pool import Pool, Stack
+from ..._summaries.units import GAIN
 from ..._typing import Floats, Ints, Mask, Number
 from .draws import power_of_two
 
-#: Squares below this come close to underflow, and are measured with a greater gain.
+#: Squares below this come close to underflow, and are measured `GAIN` times larger.
 UNDERFLOW = 2.0**-800
-
-#: One step of gain. Values are scaled to at most this, so their squares are finite.
-GAIN = 2.0**400
 
 #: A smaller pool has too few sums to be smooth. A larger one is cut into runs of at
 #: least `_GAP` items, and a run that many times as wide as both beside it spans a gap.

@@ -9,6 +9,7 @@ from ..._graphs.links import Neighborhoods
 from ..._proximities.base import Tabulated
 from ..._running import run_each
 from ..._summaries.pool import Pool, Stack
+from ..._summaries.units import Units
 from ..._typing import Floats, Ints, Mask, Number
 from .brackets import bracketed
 from .draws import Draws, Runs, fingerprint, groups
@@ -17,7 +18,6 @@ from .reading import DOUBT, LOWER_AT_MOST
 from .rows import Distances, Rows
 from .solver import Budget, Questions, Solver, allowed
 from .tallies import tally_tails
-from .units import Units
 from .windows import observed
 
 #: Gridded sums are not rounded if m times the range of their terms is at most this.
@@ -126,10 +126,11 @@ def row_tails(proximity: Tabulated, request: Request) -> Floats:
         sorts: dict[bool, list] = {False: [], True: []}
         for same in groups(kinds[sites[block]]):
             at, members = _members(request, block[same])
-            *row, y = proximity.row(kinds[sites[at[0]]], kinds[members])
-            units = Units.of(pool := Pool.of(*row))
+            pool, y = proximity.row(kinds[sites[at[0]]], kinds[members])
+            units = Units.of(pool)
             pool, y = units.pool(pool), units.apply(y)
-            m, centre = counts[sites[at]].astype(np.int64), np.median(pool.values)
+            m = counts[sites[at]].astype(np.int64)
+            centre = pool.values[len(pool.values) // 2]
             mean = (pool.values - centre) @ pool.counts / pool.n
             shift = 2 * (m * mean - Runs(m).reduce(y - centre))
             limit = _unrounded(len(pool.values)) / np.ptp(pool.values)

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._summaries.units import GAIN
 from ..._typing import Floats, Ints, Mask, Number
 from .draws import Draws, power_of_two
 from .laws import Lattice
 from .reading import DOUBT, LOWER, LOWER_AT_MOST, NEGLECTED, UPPER, Estimate, Reading
-from .rows import GAIN, UNDERFLOW, Rows
+from .rows import UNDERFLOW, Rows
 from .spikes import TIES, circle_cost, lookalikes, strays, tied
 from .windows import CENTRED, DOWN, Windows, choose
 

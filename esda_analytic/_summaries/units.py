@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._summaries.pool import Pool
-from ..._typing import Floats
-from .rows import GAIN
+from .._typing import Floats
+from .pool import Pool
+
+#: Values are scaled to at most this, so that their squares are finite.
+GAIN = 2.0**400
 
 #: The rounding error that a few operations leave in a value, in float64 and float32.
 _NOISE = (4e-16, 1.2e-7)

@@ -1,0 +1,160 @@
+"""The squared distance between two sites' rows of standardised variables."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from .._summaries.moments import summarize
+from .._summaries.pool import Pool
+from .._summaries.units import Units
+from .._typing import Floats, Ints
+from .base import Tabulated
+
+#: The most distinct sites whose rows are listed. Time grows as the square of this.
+MAX_KINDS = 150_000
+
+#: From either end of a long row, each run that is merged ends at this many times the
+#: rank of the last. That moves a p-value by about 0.1%.
+_TAPER = 1.05
+
+#: A site dominates if leaving it out of its own row leaves this share of the variance.
+_DOMINANT = 1e-6
+
+#: Entries of a row that differ by this share of their size differ by rounding alone.
+_NOISE = 1e-13
+
+#: Sorting all sites' distances is quicker than ranking those of the distinct sites,
+#: up to this many sites for each of those.
+_REPEATS = 3
+
+
+class Distance(Tabulated):
+    """The mean over several variables of the squared difference of z-scores.
+
+    Attributes
+    ----------
+    summaries : list of Moments
+        One for each variable. `moments` is that of a constant one, if there is any.
+    z : ndarray
+        The z-scores, with one column a variable.
+    """
+
+    def __init__(self, columns: Sequence[Floats]) -> None:
+        self.summaries = [summarize(values) for values in columns]
+        self.moments = max(self.summaries, key=lambda moments: moments.constant)
+        self._columns = list(zip(columns, self.summaries, strict=True))
+        self.z = np.column_stack([m.standardize(y) for y, m in self._columns])
+
+    def pair(self, i: Ints, j: Ints) -> Floats:
+        squares = (((y[i] - y[j]) / moments.sd) ** 2 for y, moments in self._columns)
+        return sum(squares, np.zeros(len(i))) / len(self._columns)
+
+    @cached_property
+    def _row_moments(self) -> tuple[Floats, Floats, Floats]:
+        """Each row's mean and variance, and the variance with the site's own zero."""
+        z, (n, k) = self.z, self.z.shape
+        squares = np.einsum("ij,ij->i", z, z) / k
+        mean, excess = squares + 1, squares - 1
+        slope = z @ (z.T @ z / k) - excess @ z
+        whole = excess.var() + 4 / (n * k) * np.einsum("ij,ij->i", z, slope)
+        return mean * (n / (n - 1)), n / (n - 1) * (whole - mean**2 / (n - 1)), whole
+
+    def row_mean(self, sites: Any) -> Floats:
+        return self._row_moments[0][sites]
+
+    def row_variance(self, sites: Any) -> Floats:
+        return self._row_moments[1][sites].copy()
+
+    def row_skewness(self, sites: Ints) -> Floats:
+        return np.array([stats.skew(np.delete(self._from_afar(i), i)) for i in sites])
+
+    def _dominates(self, sites: Any) -> Any:
+        _, variance, whole = self._row_moments
+        return variance[sites] < _DOMINANT * whole[sites]
+
+    def _from_afar(self, site: int) -> Floats:
+        """Return a site's row less a constant, with all its digits if it lies far."""
+        centred = self._centred
+        return np.einsum("ij,ij->i", centred, centred - 2 * centred[site])
+
+    @cached_property
+    def _centred(self) -> Floats:
+        parts = [(y - np.median(y)) / moments.sd for y, moments in self._columns]
+        return np.column_stack(parts) / np.sqrt(len(parts))
+
+    def rows(self, links: Any, block: slice) -> tuple[Floats, Floats]:
+        deviation, variance = self.deviation(links, block), self.row_variance(block)
+        for at in np.flatnonzero(self._dominates(block)):
+            site = block.start + at
+            row = self._from_afar(site)
+            others = np.delete(row, site)
+            members = links.members(np.array([site]), links.counts[site])
+            deviation[at] = (row[members] - others.mean()).sum()
+            varies = np.ptp(others) > _NOISE * np.abs(others).max()
+            variance[at] = others.var() * varies
+        return deviation, variance
+
+    @cached_property
+    def _grid(self) -> tuple[Floats, Floats]:
+        """The values in units where equal differences tie, and each column's weight."""
+        units = [Units.of(Pool.of(y)) for y, _ in self._columns]
+        pairs = list(zip(units, self._columns, strict=True))
+        weights = np.array([(u.unit / moments.sd) ** 2 for u, (_, moments) in pairs])
+        points = np.column_stack([u.apply(y) for u, (y, _) in pairs])
+        return points, weights / len(pairs)
+
+    @cached_property
+    def kinds(self) -> Ints:  # type: ignore[override]
+        """A number for each site, which sites with the same values share."""
+        table = pd.DataFrame(self._grid[0], copy=False)
+        kinds = table.groupby(list(table.columns), sort=False).ngroup().to_numpy()
+        if (count := kinds.max() + 1) > MAX_KINDS:
+            raise ValueError(
+                f"The exact test compares every site with every other, so it takes at "
+                f"most {MAX_KINDS:,} sites that differ in their values; there are "
+                f"{count:,}. Test parts of the map, or round the variables until "
+                "sites repeat."
+            )
+        return kinds
+
+    @cached_property
+    def _examples(self) -> tuple[Ints, Ints, Floats]:
+        """One site of each kind, the number of its kind, and its point."""
+        _, first, counts = np.unique(self.kinds, return_index=True, return_counts=True)
+        return first, counts, self._grid[0][first]
+
+    @cached_property
+    def _ranks(self) -> Ints:
+        """Where the runs of a long row begin."""
+        size = len(self.z) - 1
+        near = (_TAPER ** np.arange(np.log(size / 2) / np.log(_TAPER))).astype(int)
+        return np.unique(np.concatenate([near - 1, size - near]))
+
+    @property
+    def width(self) -> int:  # type: ignore[override]
+        """About how many entries a listed row has."""
+        return min(len(self._examples[0]), 2 * len(self._ranks))
+
+    def row(self, kind: int, wanted: Ints) -> tuple[Pool, Floats]:
+        (points, weights), (first, counts, distinct) = self._grid, self._examples
+        site, dominant = first[kind], self._dominates(first[kind])
+        if dominant or len(points) <= _REPEATS * len(first):
+            if dominant:
+                row = self._from_afar(site)
+            else:
+                row = cdist(points[site, None], points, "sqeuclidean", w=weights)[0]
+            found, row[site] = row[first[wanted]], row[-1]
+            pool = Pool.of(row[:-1])
+        else:
+            row = cdist(points[site, None], distinct, "sqeuclidean", w=weights)[0]
+            others = counts.copy()
+            others[kind] -= 1
+            found, pool = row[wanted], Pool.of(row, others)
+        if len(pool.values) > 2 * self.width:
+            pool = pool.coarsened(self._ranks, found)
+        return pool, found

@@ -1,0 +1,66 @@
+"""Join counts: the links between sites that are marked 1 (black) or 0 (white)."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from .._graphs.links import Links
+from .._proximities.builtin import Marks
+from .._typing import Floats, Ints
+from .base import LocalStatistic
+from .clusters import Scheme
+
+
+class JoinTable(NamedTuple):
+    """Half the links by the marks at their ends, and Yates's test of that table.
+
+    The test is NaN where all links start, or all end, at one colour.
+    """
+
+    bb: float
+    ww: float
+    bw: float
+    chi2: float
+    chi2_p: float
+    chi2_dof: int
+    expected: Floats
+    table: Floats
+
+    @classmethod
+    def of(cls, marks: Floats, links: Links) -> "JoinTable":
+        """Count the links. The table's rows are their starts, and white comes first."""
+        black = links.lag(marks)
+        ends = np.array([links.counts - black, black])
+        table = np.array([ends @ (1 - marks), ends @ marks]) / 2
+        test = np.nan, np.nan, 1, np.full((2, 2), np.nan)
+        if table.sum(axis=0).all() and table.sum(axis=1).all():
+            test = stats.chi2_contingency(table)
+        (ww, wb), (bw, bb) = table
+        return cls(bb, ww, wb + bw, *test, table)
+
+
+class LocalJoins(LocalStatistic):
+    """``focal_i * sum(marks_j)``: the marked neighbours of each focal site."""
+
+    scheme = Scheme("Join Count", {"Significant": "#348124"})
+
+    def __init__(
+        self, marks: Marks, links: Links, scale: Callable[[], Floats], focal: Marks
+    ) -> None:
+        super().__init__(marks, links, scale)
+        self.focal = focal
+
+    def affine(self) -> tuple[Floats, Floats]:
+        moments, focal = self.proximity.moments, self.focal.values
+        return focal * self.links.counts * moments.mean, focal * moments.sd
+
+    def direction(self) -> Floats:
+        return self.focal.values
+
+    def kinds(self, z_sim: Floats) -> Ints:
+        return np.ones(len(z_sim), dtype=int)
+
+    def observed(self) -> Floats:
+        return self.focal.values * self.links.lag(self.proximity.values)
