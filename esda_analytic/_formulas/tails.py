@@ -19,14 +19,28 @@ def from_tails(lesser: Number, greater: Number, alternative: str) -> Number:
 
 
 def from_law(
-    tail: Callable[[Floats, float], Floats], z: Floats, alternative: str
+    law: Callable[[Floats, float], Floats],
+    z: Floats,
+    alternative: str,
+    give: Number = 0.0,
 ) -> Floats:
-    """Read z-scores from `tail`, which gives the upper tail for 1, the lower for -1."""
+    """Read z-scores from `law`, which gives the upper tail for 1, the lower for -1.
+
+    Each threshold gives way by `give`, so that a continuous law can count ties.
+    """
+
+    def tail(at: Floats, side: float) -> Floats:
+        return law(at - side * give, side)
+
     if alternative == "folded":
         return tail(-np.abs(z), -1) + tail(np.abs(z), 1)
     if alternative in ("lesser", "greater"):
         return tail(z, 1 if alternative == "greater" else -1)
-    return from_tails(tail(z, -1), tail(z, 1), alternative)
+    side = 1 if z[0] > 0 else -1
+    near = tail(z, side)
+    # The tails add up to 1 or more, so one that is below a half is the smaller.
+    far = np.ones(len(z)) if (near < 0.5).all() else tail(z, -side)
+    return from_tails(near, far, alternative)
 
 
 def _opposed(deviation: Number, alternative: str) -> Number:

@@ -19,6 +19,9 @@ from .tail_law import Interpolated, Wiring
 #: The check takes a function's third moment, in cubic time, up to this many values.
 CHECKED_DISTINCT = 1000
 
+#: Numbers that are worked out from moments count as equal within this.
+_SAME = 1e-9
+
 
 class Observation(NamedTuple):
     """One arrangement of the values: its gamma index and Theorem 2's D and v**2."""
@@ -60,6 +63,10 @@ class Index(ABC):
     def sixth_moments(self) -> tuple[Number, Number]:
         """Estimate those of a pair's own term in the proximity, and of one value's."""
         return np.inf, np.inf
+
+    def step(self) -> Number:
+        """Return the spacing of the values that the index can take, or else 0."""
+        return 0.0
 
     @property
     def quick_to_skew(self) -> bool:
@@ -162,6 +169,28 @@ class PolynomialIndex(Index):
     def between(self, x: Floats, y: Floats) -> Floats:
         alpha, g = self._varying
         return alpha * x * y + evaluate(g, x) + evaluate(g, y)
+
+    def step(self) -> Number:
+        """Find it for marks on equal weights, where the index counts links."""
+        network, (alpha, g), mu = self.network, self._varying, self.mu
+        square = mu[3] ** 2 + 4
+        # Only two values give this kurtosis, and one outlier merely looks like a mark.
+        marks = (np.abs(mu[4] + 3 - square) < _SAME * square) & (square < network.n)
+        if not np.any(marks):
+            return 0.0
+        weights = network.scale[network.links.counts > 0]
+        if np.ptp(weights):
+            return 0.0
+        # In halves of what a link between two marks adds, each end at a mark adds this.
+        gap, half = np.sqrt(square), abs(alpha) * square / 2
+        low = (mu[3] - gap) / 2
+        end = (alpha * low * gap + evaluate(g, low + gap) - evaluate(g, low)) / half
+        whole = np.rint(np.nan_to_num(end)).astype(int)
+        degrees = np.rint(network.degree / weights[0]).astype(int)
+        ends = whole * np.gcd.reduce(degrees - degrees[0])
+        halves = np.gcd(4 if network.symmetric else 2, ends)
+        counted = marks & (network.regular | (np.abs(end - whole) < _SAME))
+        return np.where(counted, halves * half * weights[0], 0.0)
 
     def sixth_moments(self) -> tuple[Number, Number]:
         (alpha, g), mu = self._varying, self.mu

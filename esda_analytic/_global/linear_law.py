@@ -183,15 +183,16 @@ class LinearLaw(NamedTuple):
         faster = rate * 2.0 ** np.arange(-4, 2)
         far = min((self._tilted(rate + r, t)[2] + never) / r for r in faster)
         step = 2 * np.pi / max(far, never / rate)
-        turns = np.exp(1j * step * self.terms)[:, None].repeat(_AT_ONCE, axis=1)
-        turns = np.cumprod(turns, axis=1)
-        weights, total, s = weights + 0j, 0.5 / rate, np.array([rate + 0j])
+        turn = np.exp(1j * step * self.terms)
+        waves, total, s = weights + 0j, 0.5 / rate, np.array([rate + 0j])
         while True:
             s = s[-1] + 1j * step * np.arange(1, _AT_ONCE + 1)
-            waves = weights[:, None] * turns
-            levels = np.add.reduceat(waves, self.starts) / totals[:, None]
+            levels = [
+                np.add.reduceat(np.multiply(waves, turn, out=waves), self.starts)
+                for _ in s
+            ]
             rest = (s - rate) * (self.remainder * (s + rate) / 2 - t)
-            found = np.exp(self.draws @ np.log(levels + 1e-300) + rest)
-            total, weights = total + (found / s).real.sum(), waves[:, -1]
+            found = np.exp(np.log(levels / totals + 1e-300) @ self.draws + rest)
+            total += (found / s).real.sum()
             if not np.abs(found).max() > _NEGLIGIBLE:
                 return float(np.clip(np.exp(bound) * total * step / np.pi, 0, 1))

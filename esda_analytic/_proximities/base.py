@@ -9,6 +9,7 @@ from .._graphs.links import Neighborhoods
 from .._summaries.moments import Moments, summarize
 from .._summaries.pool import Pool
 from .._typing import Floats, Ints
+from .rows import Row
 
 
 class Proximity(ABC):
@@ -112,5 +113,5 @@ class Tabulated(Proximity):
     width: int
 
     @abstractmethod
-    def row(self, kind: int, wanted: Ints) -> tuple[Pool, Floats]:
+    def row(self, kind: int, wanted: Ints) -> Row:
         """Return a row, up to a constant, and its entries for the `wanted` kinds."""

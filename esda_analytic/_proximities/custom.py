@@ -9,10 +9,10 @@ import numpy as np
 from .._inputs.operations import require_at_most
 from .._running import track
 from .._summaries.moments import binary_unit
-from .._summaries.pool import Pool
 from .._summaries.sums import PairSums, TripleSums
 from .._typing import Floats, Ints
 from .base import Tabulated
+from .rows import Row
 
 #: The most distinct values whose pairs are evaluated.
 MAX_DISTINCT = 30_000
@@ -137,9 +137,9 @@ class Custom(Tabulated):
     def rows(self, links: Any, block: slice) -> tuple[Floats, Floats]:
         return links.block_total(self.excess, block), self.row_variance(block)
 
-    def row(self, kind: int, wanted: Ints) -> tuple[Pool, Floats]:
+    def row(self, kind: int, wanted: Ints) -> Row:
         (values,), (counts,) = self._grid(np.array([kind]))
-        return Pool.of(values, counts), values[wanted]
+        return Row.whole(values, counts, values[wanted])
 
     @cached_property
     def _asymmetry(self) -> float:

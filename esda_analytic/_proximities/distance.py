@@ -12,15 +12,15 @@ from scipy.spatial.distance import cdist
 from .._summaries.moments import summarize
 from .._summaries.pool import Pool
 from .._summaries.units import Units
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 from .base import Tabulated
+from .rows import Row, run_starts
 
 #: The most distinct sites whose rows are listed. Time grows as the square of this.
 MAX_KINDS = 150_000
 
-#: From either end of a long row, each run that is merged ends at this many times the
-#: rank of the last. That moves a p-value by about 0.1%.
-_TAPER = 1.05
+#: Rows of up to this many distinct sites are kept whole, as merging would save little.
+_WHOLE = 1000
 
 #: A site dominates if leaving it out of its own row leaves this share of the variance.
 _DOMINANT = 1e-6
@@ -73,10 +73,6 @@ class Distance(Tabulated):
     def row_skewness(self, sites: Ints) -> Floats:
         return np.array([stats.skew(np.delete(self._from_afar(i), i)) for i in sites])
 
-    def _dominates(self, sites: Any) -> Any:
-        _, variance, whole = self._row_moments
-        return variance[sites] < _DOMINANT * whole[sites]
-
     def _from_afar(self, site: int) -> Floats:
         """Return a site's row less a constant, with all its digits if it lies far."""
         centred = self._centred
@@ -89,7 +85,7 @@ class Distance(Tabulated):
 
     def rows(self, links: Any, block: slice) -> tuple[Floats, Floats]:
         deviation, variance = self.deviation(links, block), self.row_variance(block)
-        for at in np.flatnonzero(self._dominates(block)):
+        for at in np.flatnonzero(self._dominant[block]):
             site = block.start + at
             row = self._from_afar(site)
             others = np.delete(row, site)
@@ -130,31 +126,33 @@ class Distance(Tabulated):
 
     @cached_property
     def _ranks(self) -> Ints:
-        """Where the runs of a long row begin."""
-        size = len(self.z) - 1
-        near = (_TAPER ** np.arange(np.log(size / 2) / np.log(_TAPER))).astype(int)
-        return np.unique(np.concatenate([near - 1, size - near]))
+        return run_starts(len(self.z) - 1)
 
     @property
     def width(self) -> int:  # type: ignore[override]
         """About how many entries a listed row has."""
-        return min(len(self._examples[0]), 2 * len(self._ranks))
+        kinds = len(self._examples[0])
+        return kinds if kinds <= _WHOLE else 2 * len(self._ranks)
 
-    def row(self, kind: int, wanted: Ints) -> tuple[Pool, Floats]:
-        (points, weights), (first, counts, distinct) = self._grid, self._examples
-        site, dominant = first[kind], self._dominates(first[kind])
-        if dominant or len(points) <= _REPEATS * len(first):
-            if dominant:
+    @cached_property
+    def _dominant(self) -> Mask:
+        _, variance, whole = self._row_moments
+        return variance < _DOMINANT * whole
+
+    def row(self, kind: int, wanted: Ints) -> Row:
+        (points, weights), (first, sizes, distinct) = self._grid, self._examples
+        site, counts = first[kind], None
+        if self._dominant[site] or len(points) <= _REPEATS * len(first):
+            if self._dominant[site]:
                 row = self._from_afar(site)
             else:
                 row = cdist(points[site, None], points, "sqeuclidean", w=weights)[0]
-            found, row[site] = row[first[wanted]], row[-1]
-            pool = Pool.of(row[:-1])
+            found = row[first[wanted]]
+            row[site], row = row[-1], row[:-1]
         else:
             row = cdist(points[site, None], distinct, "sqeuclidean", w=weights)[0]
-            others = counts.copy()
-            others[kind] -= 1
-            found, pool = row[wanted], Pool.of(row, others)
-        if len(pool.values) > 2 * self.width:
-            pool = pool.coarsened(self._ranks, found)
-        return pool, found
+            found, counts = row[wanted], sizes.copy()
+            counts[kind] -= 1
+        if len(first) <= _WHOLE:
+            return Row.whole(row, counts, found)
+        return Row.merged(row, counts, found, self._ranks)

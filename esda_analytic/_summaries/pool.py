@@ -71,27 +71,6 @@ class Pool:
         middles = self.index((ranks[:-1] + ranks[1:]) // 2)
         return Pool(self.values[middles], np.diff(ranks))
 
-    def coarsened(self, ranks: Ints, kept: Floats) -> "Pool":
-        """Replace runs of values by their means, but leave the values in `kept`.
-
-        Runs end at `ranks` and halfway across, which parts the two sides of any wide
-        gap. A pile that holds one of the ranks is a run of its own.
-        """
-        values, below = self.values, self.below
-        plain = self.n == len(values)
-        marks = ranks if plain else below.searchsorted(ranks, "right") - 1
-        ends = values[marks]
-        halves = values.searchsorted((ends[:-1] + ends[1:]) / 2)
-        piles = marks[below[marks + 1] - below[marks] > 1]
-        alone = np.append(piles, values.searchsorted(kept))
-        starts = np.zeros(len(values) + 1, dtype=bool)
-        starts[np.concatenate([[0, -1], marks, halves, alone, alone + 1])] = True
-        cuts = np.flatnonzero(starts)
-        counts = np.diff(below[cuts])
-        totals = np.add.reduceat(values if plain else values * self.counts, cuts[:-1])
-        means = np.minimum(totals / counts, values[cuts[1:] - 1])
-        return Pool(np.maximum(means, values[cuts[:-1]]), counts)
-
     @property
     def counts(self) -> Ints:
         """How often each value occurs."""

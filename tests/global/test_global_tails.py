@@ -276,7 +276,7 @@ def test_the_default_checks_a_function_that_has_no_third_moment():
         warnings.simplefilter("ignore", AccuracyWarning)
         result = case(y, nearest(N), None)
     assert result.p_sim == case(y, nearest(N), "beta").p_sim
-    assert result._test.second_opinion("directed") is None
+    assert result._test.second_opinion(result._options) is None
 
 
 @pytest.mark.parametrize("statistic", ["moran", "geary"])

@@ -43,6 +43,9 @@ class Variables(Protocol):
     def between(self, x: Floats, y: Floats) -> Floats:
         """Return the symmetric part of the proximity, up to a constant."""
 
+    def step(self) -> Number:
+        """Return the spacing of the values that the index can take, or else 0."""
+
     def sixth_moments(self) -> tuple[Number, Number]:
         """Estimate those of a pair's own term in the proximity, and of one value's."""
 
@@ -61,7 +64,9 @@ def moments_p_value(
     """
     shape, n = np.shape(z), variables.network.n
     z, sd, skewness = np.atleast_1d(*np.broadcast_arrays(z, sd, skewness))
-    p = from_law(partial(_smooth, np.nan_to_num(skewness)), z, alternative)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        give = variables.step() / 2 / sd
+    p = from_law(partial(_smooth, np.nan_to_num(skewness)), z, alternative, give)
     rest = np.flatnonzero(np.isfinite(z))
     listed = countable(variables, rest)
     for rows in _in_blocks(rest[listed], n):
@@ -78,7 +83,7 @@ def moments_p_value(
         levels = Levels.of(variables.values(rows), density, leaders)
         extremes = Extremes.of(levels, variables.between, sd[rows])
         lumpy = LumpyLaw.of(extremes, variables.wiring, skewness[rows])
-        p[rows] = from_law(lumpy.tail, z[rows], alternative)
+        p[rows] = from_law(lumpy.tail, z[rows], alternative, give[rows])
     return np.clip(p, TINY, 1.0).reshape(shape)[()]
 
 

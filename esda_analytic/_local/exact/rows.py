@@ -44,6 +44,11 @@ class Rows:
         self.pool = pool
         self.gridded = gridded
 
+    @property
+    def shared(self) -> bool:
+        """Whether all sites have one row."""
+        return not (self.personal or isinstance(self.pool, Stack))
+
     @cached_property
     def range(self) -> float:
         """The most by which two terms of a row differ."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._graphs.links import Neighborhoods
 from ..._proximities.base import Tabulated
+from ..._proximities.rows import Row
 from ..._running import run_each
 from ..._summaries.pool import Pool, Stack
 from ..._summaries.units import Units
@@ -123,34 +124,46 @@ def row_tails(proximity: Tabulated, request: Request) -> Floats:
     ]
 
     def test(block: Ints, budget: Budget) -> tuple[Ints, Floats]:
-        sorts: dict[bool, list] = {False: [], True: []}
-        for same in groups(kinds[sites[block]]):
-            at, members = _members(request, block[same])
-            pool, y = proximity.row(kinds[sites[at[0]]], kinds[members])
-            units = Units.of(pool)
-            pool, y = units.pool(pool), units.apply(y)
-            m = counts[sites[at]].astype(np.int64)
-            centre = pool.values[len(pool.values) // 2]
-            mean = (pool.values - centre) @ pool.counts / pool.n
-            shift = 2 * (m * mean - Runs(m).reduce(y - centre))
-            limit = _unrounded(len(pool.values)) / np.ptp(pool.values)
-            sorts[units.gridded].append((pool, at, m, y, shift, limit))
+        at, members = _members(request, block)
+        taken = Runs(counts[sites[at]].astype(np.int64))
+        alike = groups(kinds[sites[at]])
+        wanted = kinds[members[taken.entries(np.concatenate(alike))]]
+        ends = np.cumsum([taken.sizes[same].sum() for same in alike])
+        rows = [
+            proximity.row(kinds[sites[at[same[0]]]], some)
+            for same, some in zip(alike, np.split(wanted, ends[:-1]), strict=True)
+        ]
         found = []
-        for gridded, parts in sorts.items():
-            if parts:
-                pools, *columns, limits = zip(*parts, strict=True)
-                stack, (at, m, y, shift) = Stack(pools), map(np.concatenate, columns)
-                which = np.repeat(np.arange(len(pools)), [len(a) for a in columns[0]])
-                ends = stack.starts[which], stack.starts[which + 1]
-                draws = Draws(np.full(len(m), np.nan), np.ones_like(m), *ends, m, y)
-                solver = Solver(Rows(stack, gridded), min(limits), 1.0, budget)
-                tails = _test(solver, draws)
-                if request.folded:
-                    tails = _fold(solver, draws, shift, tails)
-                found.append((at, tails))
+        for some in groups(np.array([row.gridded for row in rows])):
+            asked = [alike[k] for k in some]
+            m = [taken.sizes[same] for same in asked]
+            tails = _listed([rows[k] for k in some], m, request.folded, budget)
+            found.append((at[np.concatenate(asked)], tails))
         return np.concatenate([f[0] for f in found]), np.hstack([f[1] for f in found])
 
     return _in_blocks(test, blocks, request)
+
+
+def _listed(rows: list[Row], m: list[Ints], folded: bool, budget: Budget) -> Floats:
+    """Test the sites of each row, which have `m` neighbours, on one stack of pools."""
+    stack, sizes = Stack([row.pool for row in rows]), np.concatenate(m)
+    which = np.repeat(np.arange(len(rows)), list(map(len, m)))
+    low, high = stack.starts[which], stack.starts[which + 1]
+    members = np.concatenate([row.wanted for row in rows])
+    draws = Draws(
+        np.full(len(low), np.nan), np.ones_like(low), low, high, sizes, members
+    )
+    ranges = stack.values[high - 1] - stack.values[low]
+    limit = _unrounded(int((high - low).max())) / ranges.max()
+    solver = Solver(Rows(stack, rows[0].gridded), limit, 1.0, budget)
+    tails = _test(solver, draws)
+    if not folded:
+        return tails
+    centre = stack.values[(low + high) // 2]
+    pools = (row.pool for row in rows)
+    means = [(p.values - p.values[len(p.values) // 2]) @ p.counts / p.n for p in pools]
+    excess = draws.taken.reduce(members - draws.taken.spread(centre))
+    return _fold(solver, draws, 2 * (sizes * np.array(means)[which] - excess), tails)
 
 
 def _unrounded(rows: int) -> int:

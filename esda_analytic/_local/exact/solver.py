@@ -146,7 +146,7 @@ class Solver(NamedTuple):
         """Read on finer lattices, and split off spikes, while any site is in doubt."""
         m, result = asked.draws.m, np.empty_like(asked.rest)
         points = power_of_two(_START * self.head_start * np.sqrt(m))
-        cheap = (m * m <= _SPARSE * self.rows.pool.n) & (not self.rows.personal)
+        cheap = (m * m <= _SPARSE * self.rows.pool.n) & self.rows.shared
         precision = _PRECISIONS[np.where(cheap, -1, 0)]
         pending, first = np.arange(len(m)), True
         while len(pending):
