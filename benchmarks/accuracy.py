@@ -47,11 +47,19 @@ def percent(share, digits=1):
     return f"{100 * share:.{digits}f}"
 
 
-def row_of(name, y, w, i):
+def split(row, w, i):
     """Return site i's proximities to the other sites, their observed sum, and m."""
-    row = y if name == "Moran" else (y - y[i]) ** 2
     neighbors = w.indices[w.indptr[i] : w.indptr[i + 1]]
     return np.delete(row, i), row[neighbors].sum(), len(neighbors)
+
+
+def exact_test(name, y, w):
+    """Return the exact p-values, and the function that splits a site's row."""
+
+    def row_of(i):
+        return split(y if name == "Moran" else (y - y[i]) ** 2, w, i)
+
+    return LOCAL[name](y, w, method="exact").p_sim, row_of
 
 
 def queen(frame):
@@ -106,8 +114,7 @@ def shuffles(rng, n, m):
     return picks
 
 
-def compare(name, y, w, picks, most, rng):
-    p = LOCAL[name](y, w, method="exact").p_sim
+def compare(p, row_of, picks, most, rng):
     sites = np.flatnonzero((p >= 0.002) & (p < 1))
     if len(sites) > most:
         # A quarter of the sample is spread evenly over log p, to reach small values.
@@ -118,7 +125,7 @@ def compare(name, y, w, picks, most, rng):
         )
     simulated = []
     for i in sites:
-        row, observed, m = row_of(name, y, w, i)
+        row, observed, m = row_of(i)
         sums, slack = sum(row.take(pick) for pick in picks[:m]), 1e-12 * abs(observed)
         simulated.append(
             min(np.mean(sums <= observed + slack), np.mean(sums >= observed - slack))
@@ -140,10 +147,8 @@ def permutations():
         for label, y, w, most in data_sets(rng):
             y = np.asarray(y, dtype=float)
             picks = shuffles(rng, len(y) - 1, np.diff(w.indptr).max())
-            yield [
-                label,
-                *(x for name in LOCAL for x in compare(name, y, w, picks, most, rng)),
-            ]
+            tests = [exact_test(name, y, w) for name in LOCAL]
+            yield [label, *(x for t in tests for x in compare(*t, picks, most, rng))]
 
     columns = [
         f"{name}: {c}" for name in LOCAL for c in ("sites", "median %", "worst %")
@@ -179,14 +184,14 @@ def tails():
 
     def rows():
         for label, y in {"Gaussian": field, "lognormal": np.exp(field)}.items():
-            for name, test in LOCAL.items():
-                p = test(y, w, method="exact").p_sim
+            for name in LOCAL:
+                p, row_of = exact_test(name, y, w)
                 sites = [
                     np.argmin(abs(np.log(p / mark)))
                     for mark in np.geomspace(1e-10, 1e-4, 25)
                 ]
                 truth, noise = np.transpose(
-                    [tilted_tail(*row_of(name, y, w, i), rng) for i in sites]
+                    [tilted_tail(*row_of(i), rng) for i in sites]
                 )
                 error = abs(p[sites] / truth - 1)
                 yield [
@@ -205,13 +210,13 @@ def tails():
     print_table("Far tails against importance sampling", header, rows())
 
 
-def cell(name, y, w, picks, rng):
+def cell(p, row_of, picks, rng):
     """Return a cell's errors at p >= 0.002, and its worst below that."""
-    _, median, worst = compare(name, y, w, picks, 24, rng)
-    p, errors = LOCAL[name](y, w, method="exact").p_sim, [0.0]
+    _, median, worst = compare(p, row_of, picks, 24, rng)
+    errors = [0.0]
     far = np.flatnonzero((p < 0.002) & (p > 1e-10))
     for i in rng.choice(far, min(len(far), 4), replace=False):
-        truth, noise = tilted_tail(*row_of(name, y, w, i), rng, 50_000)
+        truth, noise = tilted_tail(*row_of(i), rng, 50_000)
         if noise < 0.03:
             errors.append(abs(p[i] / truth - 1) - 3 * noise)
     return float(median), float(worst), 100 * max(errors), len(errors) - 1
@@ -224,7 +229,7 @@ def whole_grid(n=2000):
         picks = shuffles(rng, n - 1, np.diff(w.indptr).max())
         for values, cells in found.items():
             y = grid.values(values, points).astype(float)
-            cells.append([cell(name, y, w, picks, rng) for name in LOCAL])
+            cells.append([cell(*exact_test(name, y, w), picks, rng) for name in LOCAL])
 
     def row(values):
         worst, sites = np.max(found[values], axis=0), np.sum(found[values], axis=(0, 1))

@@ -85,9 +85,9 @@ def graph(name, n):
     return GRAPHS[name](n)
 
 
-def values(name, points):
+def values(name, points, rng=None):
     """Transform a standard normal field, of which half the variance is spatial."""
-    rng, n = np.random.default_rng(1), len(points)
+    rng, n = rng or np.random.default_rng(1), len(points)
     waves = rng.normal(0, np.sqrt(n) / 5, (2, 64))
     field = sum(np.cos(points @ wave + rng.uniform(0, 2 * np.pi)) for wave in waves.T)
     return VALUES[name](rng, field / 8 + rng.normal(0, np.sqrt(0.5), n))
