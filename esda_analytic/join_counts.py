@@ -10,12 +10,12 @@ from scipy import stats
 
 from ._inputs.options import GLOBAL_METHODS, read_options
 from ._inputs.values import read_values
+from ._proximities.polynomial import product
 from ._results.docstrings import document
 from ._results.global_ import GlobalResult
 from ._statistics.base import GlobalStatistic
 from ._statistics.gamma import global_gamma
 from ._statistics.joins import JoinTable
-from ._statistics.moran import GlobalMoran
 from ._typing import Floats
 from ._warnings import quietly
 
@@ -60,7 +60,7 @@ class Join_Counts_Analytic(GlobalResult, esda.Join_Counts):
     p_sim_bb, p_sim_bw, p_sim_autocorr_pos, p_sim_autocorr_neg : float
         The p-values of `bb`, `bw`, ``bb + ww`` and again `bw`, under `alternative`.
     p_sim_chi2 : float
-        The chance of a `chi2` as large, taken as that of a Moran's I as far from 0.
+        The chance of a `chi2` as large, whatever `alternative` is.
     mean_bb, mean_bw : float
         The exact means over all permutations.
     p_sim, p_beta, z_sim, p_z_sim : float
@@ -123,23 +123,28 @@ class Join_Counts_Analytic(GlobalResult, esda.Join_Counts):
 
     def _set_p_values(self) -> float:
         options, network = self._options, self._test.index.network
-        mixed = self._test_of(self._define("s"), network)
+        mixed = self._test_of(self._define("s").proximity, network)
         self.p_sim_bw = self.p_sim_autocorr_pos = mixed.p_value(options)
         if options.alternative in _MIRRORED:
             mirrored = options._replace(alternative=_MIRRORED[options.alternative])
             self.p_sim_autocorr_pos = mixed.p_value(mirrored)
-        # The table's correlation is Moran's I, but for weighing the marks by links.
-        moran = self._test_of(GlobalMoran(), network)
-        tails = (
-            moran.moved_to(side * abs(moran.total)).p_value(
-                options._replace(alternative=name)
-            )
-            for side, name in ((-1, "lesser"), (1, "greater"))
-        )
         if not np.isnan(self.chi2):
-            self.p_sim_chi2 = min(sum(tails), 1.0) if self.chi2 else 1.0
+            both = self._chi2_tail(-1) + self._chi2_tail(1) if self.chi2 else 1.0
+            self.p_sim_chi2 = min(both, 1.0)
         others = self.p_sim_bw, self.p_sim_autocorr_pos, self.p_sim_chi2
         return np.nanmin([super()._set_p_values(), *others])
+
+    def _chi2_tail(self, side: float) -> float:
+        """Return the chance of a `chi2` as large, with `bb` high (1) or low (-1)."""
+        share, sd = self._moments.mean, self._moments.sd
+        slope, gap = self._table.boundary(side, share)
+        test = self._test_of(
+            product((share - slope / 2) / sd), self._test.index.network
+        )
+        options = self._options._replace(
+            alternative="greater" if side > 0 else "lesser"
+        )
+        return test.moved(2 * gap / sd**2).p_value(options)
 
     @property
     def _table(self) -> JoinTable:

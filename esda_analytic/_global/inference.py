@@ -85,13 +85,6 @@ class MapTest(ABC):
         """Theorem 2's two-sided p-value."""
         return global_beta(self._seen.deviation, self._seen.upsilon2)
 
-    def moved_to(self, total: Number) -> Self:
-        """Return the same test, as if another `total` had been observed."""
-        other, seen = copy(self), self._seen
-        deviation = seen.deviation + (total - seen.total)
-        other._seen = Observation(total, deviation, seen.upsilon2)
-        return other
-
     def p_value(self, options: Options) -> Number:
         """Return the p-value, which is 1 where no permutation changes the sum."""
         method, alternative = options.method, options.alternative
@@ -121,7 +114,7 @@ class GlobalTest(MapTest):
     """Inference on a gamma index."""
 
     def __init__(self, index: Index) -> None:
-        self.index = index
+        self.index, self._moved = index, 0.0
         self._network = network = index.network
         self._pairs = index.pair_sums()
         n, s0 = network.n, network.pair_sums.total
@@ -132,8 +125,15 @@ class GlobalTest(MapTest):
         return self.index.observe(order)
 
     def _moments_p_value(self, alternative: str) -> Number:
-        z, sd = self.z_score, np.sqrt(self.variance)
-        return moments_p_value(self.index, z, sd, self.skewness, alternative)
+        moments = self.z_score, np.sqrt(self.variance), self.skewness
+        return moments_p_value(self.index, *moments, alternative, moved=self._moved)
+
+    def moved(self, by: float) -> Self:
+        """Return the same test, as if the index had come out so much larger."""
+        other, (total, deviation, upsilon2) = copy(self), self._seen
+        other._seen = Observation(total + by, deviation + by, upsilon2)
+        other._moved = self._moved + by
+        return other
 
     @cached_property
     def skewness(self) -> Number:

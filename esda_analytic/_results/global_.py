@@ -27,12 +27,12 @@ class GlobalResult(Result):
 
     def _build(self) -> MapTest:
         network = Network(self._sites.links, self._scale())
-        return self._test_of(self._definition, network)
+        return self._test_of(self._definition.proximity, network)
 
-    def _test_of(self, statistic: GlobalStatistic, network: Network) -> GlobalTest:
-        """Set up the inference on any index of the values."""
+    def _test_of(self, proximity: Any, network: Network) -> GlobalTest:
+        """Set up the inference on the index of any proximity of the values."""
         values, moments = self._values(), self._moments
-        return GlobalTest(index_of(network, statistic.proximity, values, moments))
+        return GlobalTest(index_of(network, proximity, values, moments))
 
     def _variables(self) -> dict[str, Moments]:
         return {"y": self._moments}

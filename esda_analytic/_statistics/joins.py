@@ -40,6 +40,21 @@ class JoinTable(NamedTuple):
         (ww, wb), (bw, bb) = table
         return cls(bb, ww, wb + bw, *test, table)
 
+    def boundary(self, side: float, share: float) -> tuple[float, float]:
+        """Straighten the edge of the tables whose `chi2` is as large, on one side.
+
+        With r the joins' black ends, halved, those tables have ``bb - slope * r`` at
+        least (`side` 1) or at most (-1) `gap` above this one's. Return both numbers.
+        The line touches the edge at this table, or else at a `share` of black ends.
+        """
+        joins = self.table.sum()
+        r, t = self.bb + self.bw / 2, side * np.sqrt(self.chi2 / joins)
+        reached = side * (self.bb - self.expected[1, 1]) > 0
+        at = r / joins if reached else share
+        slope = 2 * at + t * (1 - 2 * at)
+        edge = joins * at * (at + t * (1 - at)) + side / 2 + slope * (r - joins * at)
+        return slope, 0.0 if reached else edge - self.bb
+
 
 class LocalJoins(LocalStatistic):
     """``focal_i * sum(marks_j)``: the marked neighbours of each focal site."""

@@ -38,7 +38,7 @@ def _arrangements(n: int) -> Ints:
 
 
 class CountedLaw(NamedTuple):
-    """The index, less its mean, as observed and in each arrangement; a row a variable.
+    """Half the index, less its mean, as seen and in each arrangement; a row a variable.
 
     Two sums that differ by less than `noise` are tied.
     """

@@ -57,10 +57,12 @@ def moments_p_value(
     skewness: Number,
     alternative: str,
     rough: bool = False,
+    moved: float = 0.0,
 ) -> Number:
     """Return the p-value of each index from its z-score; NaN where that is NaN.
 
-    A `rough` one takes less than half the time, and serves to check another.
+    A `rough` one takes less than half the time, and serves to check another. The
+    z-score is of an index that lies `moved` above the observed one.
     """
     shape, n = np.shape(z), variables.network.n
     z, sd, skewness = np.atleast_1d(*np.broadcast_arrays(z, sd, skewness))
@@ -73,6 +75,7 @@ def moments_p_value(
         law = CountedLaw.of(
             variables.values(rows), variables.between, variables.network
         )
+        law = law._replace(observed=law.observed + moved / 2)
         p[rows] = from_law(law.tail, z[rows], alternative)
     rest = rest[~listed]
     if len(rest):
