@@ -17,6 +17,9 @@ from .tail_law.law import smooth_tail
 #: Each level holds this many times the values of the last, from either end inwards.
 _GROWTH = 1.35
 
+#: Scores are compared to this many decimals, so that rounding error orders none.
+_DIGITS = 11
+
 #: The law is blurred by at least this many standard deviations, so that its transform
 #: dies out. The threshold gives way by as much, so that a tie still counts.
 _BLUR = 0.01
@@ -48,13 +51,13 @@ class Levels(NamedTuple):
         z, n = np.sort(z), len(z)
         ranks = (_GROWTH ** np.arange(np.log(n / 2) / np.log(_GROWTH))).astype(int) - 1
         marks = z[np.concatenate([ranks, [n // 2], n - 1 - ranks])]
-        starts, stops = (z.searchsorted(marks + gap) for gap in (-1e-12, 1e-12))
+        starts, stops = (z.searchsorted(marks + s * 10.0**-_DIGITS) for s in (-1, 1))
         piled = stops - starts > 1
-        inner = np.where(marks < z[n // 2], stops, starts)
+        inner = np.where(stops <= n // 2, stops, starts)
         cuts = np.unique(np.concatenate([[0, n], inner, starts[piled], stops[piled]]))
         counts = np.diff(cuts).astype(float)
         values = np.add.reduceat(z, cuts[:-1]) / counts
-        distance = np.abs(values - z[n // 2])
+        distance = np.abs(values - z[n // 2]).round(_DIGITS)
         order = np.argsort(-distance, kind="stable")
         return cls(values[order], counts[order], distance[order])
 
