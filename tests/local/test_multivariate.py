@@ -70,7 +70,7 @@ def test_it_equals_esdas(kind):
 @pytest.mark.parametrize("alternative", ALTERNATIVES)
 @pytest.mark.parametrize("kind", ["lognormal", "counts", "tenths"])
 @pytest.mark.parametrize(
-    ("k", "container"), zip((2, 3, 5, 10), CONTAINERS, strict=True)
+    ("k", "container"), [*zip((2, 3, 5, 10), CONTAINERS, strict=True)]
 )
 def test_a_small_map_equals_enumeration(alternative, kind, k, container):
     values = VALUES[kind](np.random.default_rng(k), (k, 13))

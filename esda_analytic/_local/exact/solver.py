@@ -216,7 +216,9 @@ class Solver(NamedTuple):
         spiked = sharp & ~clipped & (own.tails[DOUBT] > room)
         at = np.flatnonzero(spiked & (reading.lattice.points >= self.rows.ties_from))
         spiked[self._count_ties(reading, at, own, room)] = False
-        found, excess = asked.rest + asked.weight * own.tails, own.tails[DOUBT] / room
+        found = asked.rest + asked.weight * own.tails
+        room = _room(found, asked.rest) / asked.weight
+        excess = own.tails[DOUBT] / room
         at = np.flatnonzero(spiked & (excess > 1) & (own.spike > room / 2))
         splits = asked.shift is None and self.depth < _DEPTH
         if splits and len(at := self._afford(reading, at)):

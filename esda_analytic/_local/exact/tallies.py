@@ -19,9 +19,9 @@ from .windows import observed
 #: The most distinct values, and the most neighbours, whose ways to draw fit a float.
 _MOST_VALUES, _MOST_DRAWN = 100, 30
 
-#: Values must differ by this share of their range. Sums that differ by the second
-#: share of it then differ by rounding error alone.
-_APART, _TIE = 1e-5, 1e-13
+#: Terms must differ by this share of their range, and so values by its root if they are
+#: squared. Sums that differ by the second share then differ by rounding error alone.
+_APART, _TIE = 1e-10, 1e-13
 
 #: The most sums in a list, and a chance too small for them all to reach the floor.
 _LONGEST, _NEVER = 1 << 20, 1e-18
@@ -65,7 +65,8 @@ def tally_tails(
         some = draws.select(at := sites[same])
         own, low, high, most = some.own[0], some.low[0], some.high[0], some.m.max()
         values = rows.pool.values[low:high]
-        if not np.diff(values).min(initial=np.inf) > _APART * np.ptp(values):
+        apart = _APART ** (0.5 if rows.personal else 1.0) * np.ptp(values)
+        if not np.diff(values).min(initial=np.inf) > apart:
             continue
         counts = np.diff(rows.pool.below[low : high + 1]) - (values == own)
         terms, n = rows.terms(own, values[0], values), counts.sum()
