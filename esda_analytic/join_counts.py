@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from ._inputs.options import GLOBAL_METHODS, read_options
-from ._inputs.values import read_values
+from ._inputs.values import read_values, require_marks
 from ._proximities.polynomial import product
 from ._results.docstrings import document
 from ._results.global_ import GlobalResult
@@ -154,6 +154,7 @@ class Join_Counts_Analytic(GlobalResult, esda.Join_Counts):
         """Return `bb`, `ww`, `bw`, the three of `chi2`, and both tables for `z`."""
         sites = self._sites
         marks = read_values(z, "z", sites.weights.links.n)
+        require_marks(marks, "z", sites.ids)
         return JoinTable.of(sites.kept(marks), sites.links)
 
     @cached_property

@@ -82,6 +82,7 @@ class _LocalJoinCounts(Estimator):
         return np.where(self.LJC > 0, super()._p_value(method, alternative), np.nan)
 
     def _adjusted(self, correction: str | None) -> Floats:
+        self._require_input()
         # A focal site with no join has no p-value, but it had its chance: were it not
         # counted as a test, a correction would let too many others through.
         focal = self._sites.full(self._definition.focal.values > 0, False)
@@ -92,7 +93,8 @@ class _LocalJoinCounts(Estimator):
     @cached_property
     def LJC(self) -> Floats:
         """The counts."""
-        return self._sites.full(self._definition.observed())
+        counts = self._definition.observed()
+        return self._sites.full(counts)
 
     @cached_property
     def rjoins(self) -> Floats | None:
@@ -127,7 +129,8 @@ class Join_Counts_Local_Analytic(_LocalJoinCounts, esda.Join_Counts_Local):
     def fit(self, y: Any, n_jobs: int = 1, permutations: int = _PERMUTATIONS) -> Self:
         """Test `y`, which is 0 or 1 at each site in the weights' order.
 
-        `n_jobs` is ignored, as in esda, and `permutations` overrides the constructor's.
+        `n_jobs` is ignored, as in esda. `permutations` overrides the constructor's,
+        unless it is 999.
 
         Returns
         -------

@@ -8,7 +8,7 @@ from .inference import TRUSTED_WHEN_DENSE, GlobalTest, MapTest
 def warn_of_dense_weights(where: str = "") -> None:
     """Warn that "moments" does not keep its tolerance on these weights."""
     warn(
-        "The weights link most pairs of sites, or one site to most others. A p-value "
+        "The weights link many pairs of sites, or one site to most others. A p-value "
         f"of method='moments' below {TRUSTED_WHEN_DENSE}{where} can then be many times "
         "too small. Use fewer neighbours, or confirm it by permutation.",
         AccuracyWarning,

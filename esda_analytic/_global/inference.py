@@ -28,7 +28,7 @@ CHECKED_LEVELS = (0.00005, 0.13)
 #: The least that a p-value can be already errs on the side of a warning.
 LEAST_P_TOLERANCE = 1.8
 
-#: Where most pairs are linked, or one site is linked to most, a few odd sites decide
+#: Where many pairs are linked, or one site is linked to most, a few odd sites decide
 #: the tails, and p-values of "moments" below this can be many times too small.
 TRUSTED_WHEN_DENSE = 0.01
 
@@ -159,7 +159,8 @@ class GlobalTest(MapTest):
         return np.abs(self.variance_ratio - 1) > VARIANCE_TOLERANCE
 
     def moments_misleads(self, p: Number) -> Number:
-        odd = self._network.dense or self._network.has_hub
+        network = self._network
+        odd = network.dense or network.crowded or network.has_hub
         doubtful = np.atleast_1d(odd & (p < TRUSTED_WHEN_DENSE))
         doubtful[doubtful] = ~countable(self.index, np.flatnonzero(doubtful))
         return doubtful.reshape(np.shape(p))[()]

@@ -22,6 +22,10 @@ _SAMPLE = (64, 2048)
 #: a distance band has two or three times.
 _HUB = 5
 
+#: From this share of linked pairs, and this coefficient of variation in neighbour
+#: counts, the tails of skewed values measured under half of the truth.
+_CROWDED = (0.18, 0.2)
+
 #: Renumbering the sites, so that neighbours are near in memory, speeds up the triangle
 #: count by more than it costs from this many sites, and this many links a site.
 _WORTH_RENUMBERING = (20_000, 12)
@@ -98,6 +102,13 @@ class Network:
     def dense(self) -> bool:
         """Whether most pairs of sites are linked."""
         return 2 * len(self.links.indices) > self.n * (self.n - 1)
+
+    @property
+    def crowded(self) -> bool:
+        """Whether many pairs are linked, and some sites far more often than others."""
+        counts, (share, spread) = self.links.counts, _CROWDED
+        mean = counts.mean()
+        return bool(mean > share * (self.n - 1) and counts.std() > spread * mean)
 
     @property
     def has_hub(self) -> bool:

@@ -17,12 +17,14 @@ def split_variables(variables: Any, n: int) -> dict[str, Any]:
     """
     variables = to_pandas(variables, "variables")
     shape, labelled = getattr(variables, "shape", None), []
+    if isinstance(variables, list | tuple) and len(variables) == n:
+        shape = (n, np.size(variables[0])) if np.ndim(variables[0]) else None
     if isinstance(variables, pd.DataFrame | Mapping):
         labelled = list(variables.items())
     elif shape and len(shape) == 2 and shape[0] == n != shape[1]:
         raise ValueError(
             f"variables has shape {shape} and the weights have {n} sites, but each row "
-            "is read as a variable, as in esda. Pass variables.T, or a DataFrame."
+            "is read as a variable, as in esda. Pass its transpose, or a DataFrame."
         )
     elif isinstance(variables, Iterable) and shape != ():
         labelled = list(enumerate(variables))

@@ -44,6 +44,7 @@ def warn_if_doubtful(count: int) -> None:
         warn(
             f"At {count:,} site{'s' * (count > 1)}, too many sums lie too close to the "
             "observed one to tell apart, so they count as ties and the exact p-value "
-            "may be too large. Rounding the values to three digits or so avoids this.",
+            "may be far too large. Rounding the values to three digits or so avoids "
+            "this; among several variables, take logarithms of very skewed ones.",
             AccuracyWarning,
         )

@@ -180,7 +180,7 @@ def test_p_is_monotone_in_the_statistic_and_has_no_end(statistic, kind):
     n=st.sampled_from([9, 14, 30]),
     draw=st.sampled_from([skewed, counts]),
 )
-@pytest.mark.filterwarnings("ignore:The weights link most")
+@pytest.mark.filterwarnings("ignore:The weights link many")
 def test_the_order_of_the_sites_does_not_matter(case, seed, n, draw):
     y, links = draw(n, seed), irregular(n, 0.05 + seed % 7 / 10, seed=seed)
     order = np.random.default_rng(seed).permutation(n)
@@ -200,9 +200,18 @@ def test_nearly_complete_weights_warn():
     rng = np.random.default_rng(2)
     at = rng.random((40, 2))
     y, w = 3 * at[:, 0] + rng.normal(size=40), as_csr(band(at, 1))
-    with pytest.warns(AccuracyWarning, match="link most pairs"):
+    with pytest.warns(AccuracyWarning, match="link many pairs"):
         ea.Moran_Analytic(y, w, method="moments", alternative="greater")
     assert ea.Moran_Analytic(y, w, method="moments", alternative="lesser").p_sim > 0.99
+
+
+def test_a_wide_band_warns_and_as_many_nearest_neighbours_do_not():
+    at = points(60)
+    y, links = np.exp(4 * at[:, 0]), band(at, 0.35)
+    assert 0.2 < links.mean() < 0.3
+    with pytest.warns(AccuracyWarning, match="link many pairs"):
+        ea.Moran_Analytic(y, as_csr(links), method="moments")
+    assert ea.Moran_Analytic(y, nearest(60, 15), method="moments").p_sim < 0.01
 
 
 def test_a_hub_warns():

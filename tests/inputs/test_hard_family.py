@@ -235,7 +235,9 @@ def test_a_clone_and_a_second_fit_start_afresh(case):
         case.arguments(1 - Y, np.ones(N) - np.eye(N)[0]),
     )
     fresh = clone(result)
-    assert not hasattr(fresh, case.symbol)
+    for read in (fresh.to_frame, lambda: getattr(fresh, case.symbol)):
+        with pytest.raises(AttributeError, match="no results until fit"):
+            read()
     assert_close(case.numbers(result.fit(*data)), case.numbers(fresh.fit(*data)))
     assert not np.array_equal(case.numbers(result)[0], before[0])
 

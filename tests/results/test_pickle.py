@@ -31,7 +31,7 @@ PICKLES = Path(__file__).parents[1] / "pickles"
 
 
 @each_method(EVERY)
-@pytest.mark.filterwarnings("ignore:The weights link most")
+@pytest.mark.filterwarnings("ignore:The weights link many")
 def test_every_attribute_survives(case, method):
     y = pd.Series(Y, IDS).mask(np.arange(N) == 4)
     result = case(y, as_w(LINKS, IDS), method, nan_policy="omit", permutations=2)

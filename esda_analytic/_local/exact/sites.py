@@ -18,7 +18,7 @@ from .listing import can_list, list_tails
 from .reading import DOUBT, LOWER_AT_MOST
 from .rows import Distances, Rows
 from .solver import Budget, Questions, Solver, allowed
-from .tallies import tally_tails
+from .tallies import QUICK, tally_tails
 from .windows import observed
 
 #: Gridded sums are not rounded if m times the range of their terms is at most this.
@@ -216,7 +216,8 @@ def _test(
         moved = np.zeros(len(at)) if shift is None else shift[at]
         result[:2, at] += list_tails(rows, draws.select(at), moved)
     rest = np.flatnonzero(~listed & (not rows.gridded))
-    for at, tails in tally_tails(rows, draws, rest, shift, solver.budget):
+    start, reserve = result.copy(), Budget(solver.budget.points)
+    for at, tails in tally_tails(rows, draws, rest, shift, solver.budget, QUICK):
         result[:2, at] += tails
         listed[at] = True
     if len(at := np.flatnonzero(~listed)):
@@ -225,6 +226,10 @@ def _test(
         doubtful = ~(found[DOUBT] <= allowed(found))
         result[:2, at] = np.maximum(found[LOWER_AT_MOST:] * doubtful, found[:2])
         result[2, at] = doubtful
+    for at, tails in tally_tails(
+        rows, draws, rest[result[2, rest] > 0], shift, reserve
+    ):
+        result[:2, at], result[2, at] = start[:2, at] + tails, 0
     result[:2, flipped] = result[1::-1, flipped]
     return result
 

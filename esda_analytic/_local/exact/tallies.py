@@ -26,6 +26,9 @@ _APART, _TIE = 1e-10, 1e-13
 #: The most sums in a list, and a chance too small for them all to reach the floor.
 _LONGEST, _NEVER = 1 << 20, 1e-18
 
+#: Up to this many sums, a list is quicker than a lattice, which few values make lumpy.
+QUICK = 1 << 14
+
 #: Listing a sum costs about a lattice point, and looking one up this much.
 _LOOKUP = 0.1
 
@@ -56,9 +59,17 @@ class _Sums(NamedTuple):
 
 
 def tally_tails(
-    rows: Rows, draws: Draws, sites: Ints, shift: Floats | None, budget: Budget
+    rows: Rows,
+    draws: Draws,
+    sites: Ints,
+    shift: Floats | None,
+    budget: Budget,
+    longest: int = _LONGEST,
 ) -> Iterator[tuple[Ints, Floats]]:
-    """Yield some `sites`, which draw from one piece, and both their tails."""
+    """Yield some `sites`, which draw from one piece, and both their tails.
+
+    It stops at the first list of more than `longest` sums.
+    """
     few = (draws.high - draws.low <= _MOST_VALUES) & (draws.m <= _MOST_DRAWN)
     sites = sites[few[sites]]
     for same in groups(distinct(fingerprint(draws.low[sites], draws.own[sites]))[1]):
@@ -83,11 +94,10 @@ def tally_tails(
         for k in np.argsort(counts):
             side = np.argmin(prices * [len(part.size) for part in lists])
             lists[side] = lists[side].extend(terms[k], counts[k], chance, noise)
-            if len(lists[side].size) > _LONGEST:
-                return
-        if not len(
-            budget.grant(np.array([prices @ [len(part.size) for part in lists]]))
-        ):
+            if len(lists[side].size) > longest:
+                return  # Other sites have nearly the same lists.
+        work = prices @ [len(part.size) for part in lists]
+        if not len(budget.grant(np.array([work]))):
             return
         found = _meet(lists[0], lists[1], some.m[example], sums[example], noise)
         yield at, found[:, which] / special.binom(n, some.m)
