@@ -70,7 +70,7 @@ class Join_Counts_Analytic(GlobalResult, esda.Join_Counts):
     --------
     >>> from libpysal.weights import lat2W
     >>> Join_Counts_Analytic([0] * 8 + [1] * 8, lat2W(4, 4))
-    <Join_Counts_Analytic: bb=10, p_sim=0.0011 (moments, greater)>
+    <Join_Counts_Analytic: bb=10, p_sim=0.00314 (moments, greater)>
     """
 
     _symbol = "bb"

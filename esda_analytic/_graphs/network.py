@@ -24,7 +24,7 @@ _HUB = 5
 
 #: From this share of linked pairs, and this coefficient of variation in neighbour
 #: counts, the tails of skewed values measured under half of the truth.
-_CROWDED = (0.18, 0.2)
+_CROWDED = (0.18, 0.25)
 
 #: Renumbering the sites, so that neighbours are near in memory, speeds up the triangle
 #: count by more than it costs from this many sites, and this many links a site.

@@ -260,6 +260,7 @@ def test_the_default_warns_whenever_it_is_off_twofold(graph, kind):
     assert warned or kind == "gaussian"
 
 
+@pytest.mark.filterwarnings("ignore:The weights link many")
 def test_an_outlier_can_land_on_a_pair_of_sites_that_stand_alone():
     case, links = CASE["Moran"], band(points(N), 0.3)
     links[:2] = links[:, :2] = 0

@@ -253,7 +253,7 @@ def test_wrong_sizes(case, y, message):
 def test_text_categories_are_called_categories(case, dtype):
     y = pd.Series(["forest", "urban", "R1", "open water", "crop"] * 5, dtype=dtype)
     with pytest.raises(
-        TypeError, match="are categories.*indicator.*join counts"
+        TypeError, match="are categories.*indicator.*Join_Counts"
     ) as error:
         case(y, W)
     assert "decimal" not in str(error.value)
@@ -270,7 +270,7 @@ def test_numbers_as_text_are_not_called_categories(y):
 def test_unordered_codes_are_tested_with_a_warning(case, wrap):
     codes = np.arange(N) * 7 % 4 + 1
     with pytest.warns(
-        InputWarning, match="unordered categories.*join counts"
+        InputWarning, match="unordered categories.*Join_Counts"
     ) as caught:
         result = case(wrap(pd.Categorical(codes)), W)
     assert len(caught) == 1

@@ -169,7 +169,7 @@ def test_sites_left_in_doubt_err_on_the_large_side_and_warn_once(monkeypatch):
     settled = exact("s", y, W, "directed")
     monkeypatch.setattr(engine, "_BUDGET", 0)
     monkeypatch.setattr(engine, "_BUDGET_PER_SITE", 0)
-    with pytest.warns(ea.AccuracyWarning, match="may be too large") as caught:
+    with pytest.warns(ea.AccuracyWarning, match="may be far too large") as caught:
         hurried = exact("s", y, W, "directed")
     (warning,) = caught
     count = int(str(warning.message).split()[1].replace(",", ""))

@@ -28,6 +28,7 @@ FUNCTIONS = {
 @each_method(GAMMAS)
 @pytest.mark.parametrize(("name", "function"), FUNCTIONS.values(), ids=FUNCTIONS)
 @pytest.mark.parametrize("standardize", [False, True])
+@pytest.mark.filterwarnings("ignore:The weights link many")
 def test_a_function_equals_the_built_in_operation(
     case, method, name, function, standardize
 ):

@@ -203,6 +203,7 @@ def test_fdr(case, frame, graph):
 
 @each([CASE[name] for name in ("Moran", "Geary", "G", "Gamma-c")])
 @pytest.mark.parametrize(("kind", "support"), [("knn", [3, 6]), ("band", [0.7, 1.0])])
+@pytest.mark.filterwarnings("ignore:The weights link many")
 def test_correlogram(case, frame, kind, support):
     keywords = {"support": support, "distance_type": kind, "n_jobs": 1}
     ours, theirs = (

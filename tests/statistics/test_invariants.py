@@ -12,6 +12,7 @@ from references import assert_close, local_nulls, tail_shares
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*without neighbours"),
     pytest.mark.filterwarnings("ignore:G is a share"),
+    pytest.mark.filterwarnings("ignore:The weights link many"),
 ]
 
 
