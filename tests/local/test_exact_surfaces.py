@@ -206,6 +206,7 @@ def test_no_bar_goes_to_a_log(monkeypatch, capsys):
     assert capsys.readouterr().err == ""
 
 
+@pytest.mark.simulations
 @pytest.mark.parametrize("first", range(0, 40, 10))
 def test_random_hard_maps_show_no_fault(first):
     reports = map(fuzzing.check, range(first, first + 10))
