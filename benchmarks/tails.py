@@ -304,11 +304,11 @@ def screens(args):
         rng, found, seconds = np.random.default_rng(args.seed), [], 0.0
         for _ in range(20):
             table = noise_genes(rng, 3000, 10_000, name != "Raw")
-            seconds -= time.process_time()
+            seconds -= time.perf_counter()
             result = ea.screen(
                 table, w, statistic, alternative="two-sided", progress=False
             )
-            seconds += time.process_time()
+            seconds += time.perf_counter()
             found.append((result.p_adjusted <= 0.05).sum())
         return (
             name,
@@ -338,12 +338,12 @@ def screens(args):
 
 
 def seconds(work, repeats):
-    """Return the least processor time of some runs."""
+    """Return the least time of some runs."""
     times = []
     for _ in range(repeats):
-        started = time.process_time()
+        started = time.perf_counter()
         work()
-        times.append(time.process_time() - started)
+        times.append(time.perf_counter() - started)
     return min(times)
 
 

@@ -324,7 +324,9 @@ class _Batch:
         shares = np.maximum(shares, 0) / self.n[:, None]
         rates, limits = _RATES / self.points, []
         for sign, ends, far in ((-1, starts, least), (1, starts + merged - 1, most)):
-            moments = shares @ np.exp(np.outer(sign * (ends + self.bottom), rates))
+            growth = np.exp(np.outer(rates, sign * (ends + self.bottom)))
+            # Row by row: one large product wakes BLAS threads, which spin on our cores.
+            moments = (growth @ shares[:, :, None])[:, :, 0]
             logs = np.log(np.maximum(moments, 1e-300))[self.row] * taken[:, None]
             bound = ((runs.reduce(logs) - np.log(self.precision)) / rates).min(axis=1)
             hard = runs.reduce(sign * far[self.row] * taken)

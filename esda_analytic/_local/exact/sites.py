@@ -100,7 +100,9 @@ def value_tails(pool: Pool, values: Floats, request: Request, power: int = 0) ->
         if power:
             size = min(size, max(len(some) // _BLOCKS + 1, _FEWEST_SITES))
         order = np.argsort(gone if power else counts[some])
-        return _in_blocks(test, np.array_split(order, -(-len(some) // size)), asked)
+        *blocks, last = np.array_split(order, -(-len(some) // size))
+        # The two ends share the fewest laws and take longest, so threads start there.
+        return _in_blocks(test, [last, *blocks], asked)
 
     if power or sharing < _BRACKETED:
         tails = solve(np.arange(len(sites)))
