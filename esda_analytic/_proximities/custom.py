@@ -113,7 +113,11 @@ class Custom(Tabulated):
             excess -= table[4, kinds, None]
             weighted = excess * excess * share
             variance = weighted.sum(axis=1)
-            variance[variance <= (4e-16 * (abs(mean) + noise)) ** 2] = 0.0
+            rounding = 4e-16 * (abs(mean) + noise)
+            flat = variance <= rounding**2
+            # A row of minute values varies though its squares underflow.
+            spread = (np.abs(excess[flat]) * share[flat]).sum(axis=1)
+            variance[flat] = np.finfo(float).tiny * (spread > rounding[flat])
             with np.errstate(divide="ignore", invalid="ignore"):
                 skewness = (weighted * excess).sum(axis=1) / variance / variance**0.5
             table[:3, kinds] = mean, variance, skewness

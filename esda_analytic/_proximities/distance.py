@@ -92,7 +92,7 @@ class Distance(Tabulated):
             members = links.members(np.array([site]), links.counts[site])
             deviation[at] = (row[members] - others.mean()).sum()
             varies = np.ptp(others) > _NOISE * np.abs(others).max()
-            variance[at] = others.var() * varies
+            variance[at] = max(others.var(), np.finfo(float).tiny) * varies
         return deviation, variance
 
     @cached_property

@@ -206,6 +206,18 @@ def test_no_bar_goes_to_a_log(monkeypatch, capsys):
     assert capsys.readouterr().err == ""
 
 
+RARE_MAPS = {
+    "a row whose variance underflows": 2000002,
+    "a reflection that sentinels put on the least sum": 2000010,
+    "a reflection seen from the middle of the range": 2000117,
+}
+
+
+@pytest.mark.parametrize("seed", RARE_MAPS.values(), ids=RARE_MAPS)
+def test_rare_hard_maps_show_no_fault(seed):
+    assert not fuzzing.check(seed).faults
+
+
 @pytest.mark.simulations
 @pytest.mark.parametrize("first", range(0, 40, 10))
 def test_random_hard_maps_show_no_fault(first):

@@ -88,7 +88,7 @@ class Reading:
         self.between = np.zeros(len(draws))
         self.levels, self.shared = [draws.own], np.empty(0, dtype=np.intp)
         if isinstance(rows, Distances):
-            self._share(rows)
+            self._share(rows, moves)
         self.bases = [bases(rows, draws, own, windows.kind) for own in self.levels]
         thresholds = [windows.threshold] * len(self.levels)
         if moves and len(self.shared):
@@ -120,7 +120,7 @@ class Reading:
             new.shared = np.flatnonzero(new.levels[0] != new.levels[-1])
         return new
 
-    def _share(self, rows: Distances) -> None:
+    def _share(self, rows: Distances, moves: bool) -> None:
         """Choose levels so close that no sum crosses the threshold unseen."""
         own, step = self.draws.own, np.abs(self.lattice.step)
         m = power_of_two(self.draws.m)
@@ -132,6 +132,14 @@ class Reading:
         alike = distinct(fingerprint(cell, step, self.draws.m))[1]
         values = distinct(fingerprint(alike, own))[0]
         shared &= np.bincount(alike[values])[alike] >= _CROWD
+        if not moves:
+            # A threshold that is fixed to its base has a kink where that changes sides.
+            draws, kind = self.draws, self.windows.kind
+            below, above = (
+                np.sign(bases(rows, draws, level, kind) - draws.pieces.spread(level))
+                for level in (cell * spacing, (cell + 1) * spacing)
+            )
+            shared &= draws.pieces.reduce(below == above, np.minimum)
         if shared.any():
             # Even levels are read first and odd ones second, so none is built twice.
             odd = np.where(shared, cell, 0) % 2

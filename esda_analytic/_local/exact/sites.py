@@ -34,6 +34,9 @@ _INFLUENCE = 0.002
 #: the first lattice is twice as fine, and most sites are read between others.
 _FINER, _BRACKETED = 1 << 10, 1 << 12
 
+#: So it is on a map of up to so many sites, whose rounding errors do not average out.
+_FEW_SITES = 128
+
 #: The lattice points that a call may spend on refinement, and each site besides.
 _BUDGET, _BUDGET_PER_SITE = 1 << 26, 1 << 9
 
@@ -71,7 +74,7 @@ def value_tails(pool: Pool, values: Floats, request: Request, power: int = 0) ->
     counts, excluded = links.counts[sites], x[sites]
     sizes = np.bincount(counts)
     sharing = len(sites) / np.count_nonzero(sizes)
-    head_start = 2 if sharing >= _FINER else 1
+    head_start = 2 if sharing >= _FINER or pool.n <= _FEW_SITES else 1
     limit = _unrounded(len(pool.values) if power else 1) / rows.range
     centre = float(pool.values[pool.index(np.array(pool.n // 2))])
     exact = counts <= limit * units.gridded

@@ -64,7 +64,9 @@ def choose(rows: Rows, draws: Draws, shift: Number) -> Windows:
 
     def threshold(base: Floats) -> Floats:
         total = observed(rows, draws, own, base) + shift
-        return np.where(np.abs(total) < _CANCELLED * np.abs(shift), 0.0, total)
+        # Sums that rounding cannot tell from a reflection count as lying beyond it.
+        inward = -_CANCELLED * shift
+        return np.where(np.abs(total) < np.abs(inward), inward, total)
 
     def quantile(share: Number) -> Floats:
         return pool.values[pool.quantile(low, high, share)]
