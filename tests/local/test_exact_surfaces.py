@@ -210,6 +210,7 @@ RARE_MAPS = {
     "a row whose variance underflows": 2000002,
     "a reflection that sentinels put on the least sum": 2000010,
     "a reflection seen from the middle of the range": 2000117,
+    "a draw on the reflection of a sum close to the mean": 2000305,
 }
 
 

@@ -19,7 +19,6 @@ from .reading import DOUBT, LOWER_AT_MOST
 from .rows import Distances, Rows
 from .solver import Budget, Questions, Solver, allowed
 from .tallies import QUICK, tally_tails
-from .windows import observed
 
 #: Gridded sums are not rounded if m times the range of their terms is at most this.
 #: Where each value has a row of its own, the limit falls eightfold as the values
@@ -49,6 +48,9 @@ _BLOCKS, _FEWEST_SITES = 4, 1 << 12
 
 #: The most proximities that are held at once where rows are listed.
 _PROXIMITIES = 1 << 19
+
+#: A few roundings blur a sum's distance from its mean by this share of their terms.
+_ROUNDING = 4 * np.finfo(float).eps
 
 
 class Request(NamedTuple):
@@ -96,8 +98,8 @@ def value_tails(pool: Pool, values: Floats, request: Request, power: int = 0) ->
             if tails is None:
                 return at, _test(solver, draws)
             mean = m * rows.total(own, centre) / (pool.n - 1)
-            shift = 2 * (mean - observed(rows, draws, own, low + centre))
-            return at, _fold(solver, draws, shift, tails[:, at])
+            terms = rows.terms(draws.taken.spread(own), centre, draws.members)
+            return at, _fold(solver, draws, terms, mean, tails[:, at])
 
         size = min(_SITES, max(_LINKS * len(some) // int(counts[some].sum()), 1))
         if power:
@@ -167,8 +169,8 @@ def _listed(rows: list[Row], m: list[Ints], folded: bool, budget: Budget) -> Flo
     centre = stack.values[(low + high) // 2]
     pools = (row.pool for row in rows)
     means = [(p.values - p.values[len(p.values) // 2]) @ p.counts / p.n for p in pools]
-    excess = draws.taken.reduce(members - draws.taken.spread(centre))
-    return _fold(solver, draws, 2 * (sizes * np.array(means)[which] - excess), tails)
+    terms = members - draws.taken.spread(centre)
+    return _fold(solver, draws, terms, sizes * np.array(means)[which], tails)
 
 
 def _unrounded(rows: int) -> int:
@@ -239,8 +241,14 @@ def _test(
     return result
 
 
-def _fold(solver: Solver, draws: Draws, shift: Floats, tails: Floats) -> Floats:
-    """Return the tail beyond the sum, that beyond its reflection, and the doubt."""
+def _fold(
+    solver: Solver, draws: Draws, terms: Floats, mean: Floats, tails: Floats
+) -> Floats:
+    """Return the tails beyond the sum of `terms` and its reflection, and the doubt."""
+    gap = mean - draws.taken.reduce(terms)
+    # A draw may lie on the reflection itself, and rounding must not leave it inside.
+    error = _ROUNDING * (np.abs(mean) + draws.taken.reduce(np.abs(terms)))
+    shift = 2 * (gap - gap.clip(-error, error))
     near = np.where(shift > 0, tails[0], tails[1])
     lower, upper, doubtful = _test(solver, draws, shift, near)
     far = np.maximum(np.where(shift > 0, upper, lower) - near, 0.0)
