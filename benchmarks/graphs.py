@@ -1,4 +1,6 @@
-"""Binary sparse weights of several kinds, and Markdown tables, for the benchmarks."""
+"""Binary sparse weights of several kinds, a timer and Markdown tables."""
+
+import time
 
 import numpy as np
 from scipy import sparse, spatial
@@ -58,3 +60,13 @@ def print_table(title, header, rows):
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def best_time(work, repeats=5):
+    """Return the least time of some runs."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)

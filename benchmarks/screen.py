@@ -10,14 +10,13 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse, spatial
 
-REPEATS = 5
+from graphs import best_time
 
 #: esda is timed on this many variables, and the time is scaled up to all of them.
 ESDA_VARIABLES = 10
@@ -41,15 +40,6 @@ def write_input(folder, sites, variables):
         f"{variables:,} variables on {sites:,} sites, 6 neighbours each; a float32 CSR "
         f"matrix with {table.nnz / sites / variables:.0%} of its counts above zero.\n"
     )
-
-
-def best_time(work, repeats=REPEATS):
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times)
 
 
 def products(table, w):

@@ -20,7 +20,7 @@ from libpysal.weights import W
 from scipy import sparse
 
 import esda_analytic as ea
-from graphs import band, contiguity, lattice, nearest, print_table
+from graphs import band, best_time, contiguity, lattice, nearest, print_table
 
 PERMUTATIONS = 300_000
 LEVELS = (0.05, 0.01, 0.003, 0.001, 0.0003)
@@ -337,21 +337,11 @@ def screens(args):
     )
 
 
-def seconds(work, repeats):
-    """Return the least time of some runs."""
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times)
-
-
 def speed(args):
     def ours(w, repeats):
         y = np.random.default_rng(args.seed).lognormal(size=w.shape[0])
         return y, [
-            seconds(lambda m=m: ea.Moran_Analytic(y, w, method=m), repeats)
+            best_time(lambda m=m: ea.Moran_Analytic(y, w, method=m), repeats)
             for m in (None, "moments")
         ]
 
@@ -359,7 +349,7 @@ def speed(args):
         for name, build in (("queen", lattice), *list(GRAPHS.items())[:3]):
             y, times = ours(w := build(10**5), 7)
             w = W.from_sparse(sparse.csr_matrix(w))
-            theirs = seconds(lambda y=y, w=w: esda.Moran(y, w), 2)
+            theirs = best_time(lambda y=y, w=w: esda.Moran(y, w), 2)
             yield (
                 f"esda / ours, 100,000, {name.lower()}",
                 *(f"{theirs / t:.0f}" for t in times),
