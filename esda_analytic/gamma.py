@@ -56,6 +56,7 @@ class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
     $operation
     $permutations
     $global_options
+    $binarize
 
     Attributes
     ----------
@@ -94,6 +95,7 @@ class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
         nan_policy: str = "raise",
         draws: int = 10,
         seed: int | None = None,
+        binarize: bool = True,
     ) -> None:
         self.op, self.stand = check_operation(operation), standardize
         options = read_options(
@@ -105,6 +107,7 @@ class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
             seed=seed,
             permutations=permutations,
             transformation="o",
+            binarize=binarize,
         )
         self._read({"y": y}, w, options)
         self.g, self.mean_g, _ = self._infer()
@@ -143,6 +146,7 @@ class Gamma_Local_Analytic(_Operation, ClusterResult):
     $permutations
     $local_esda
     $local_options
+    $binarize
 
     Attributes
     ----------
@@ -178,6 +182,7 @@ class Gamma_Local_Analytic(_Operation, ClusterResult):
         method: str | None = None,
         nan_policy: str = "raise",
         draws: int = 10,
+        binarize: bool = True,
     ) -> None:
         self.op, self.stand = check_operation(operation), standardize
         options = read_options(
@@ -191,6 +196,7 @@ class Gamma_Local_Analytic(_Operation, ClusterResult):
             keep_simulations=keep_simulations,
             n_jobs=n_jobs,
             transformation="o",
+            binarize=binarize,
         )
         self._read({"y": y}, w, options)
         self._describe_test()

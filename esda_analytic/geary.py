@@ -30,6 +30,7 @@ class Geary_Analytic(GlobalResult, esda.Geary):
     $transformation
     $permutations
     $global_options
+    $binarize
 
     Attributes
     ----------
@@ -60,6 +61,7 @@ class Geary_Analytic(GlobalResult, esda.Geary):
         nan_policy: str = "raise",
         draws: int = 10,
         seed: int | None = None,
+        binarize: bool = True,
     ) -> None:
         options = read_options(
             GLOBAL_METHODS,
@@ -70,6 +72,7 @@ class Geary_Analytic(GlobalResult, esda.Geary):
             seed=seed,
             permutations=permutations,
             transformation=transformation,
+            binarize=binarize,
         )
         self._read({"y": y}, w, options)
         self.C, self.EC_sim, self.seC_sim = self._infer()
@@ -132,7 +135,7 @@ class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
     Parameters
     ----------
     connectivity : W, Graph, WSP, or SciPy or NumPy matrix
-        The weights, which are binarised and row-standardised, and never changed.
+        The weights, which are row-standardised and never changed.
     labels : bool
         Whether to set `labs`, esda's numeric labels.
     sig : float
@@ -142,6 +145,7 @@ class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
     $island_weight
     $drop_islands
     $local_options
+    $binarize
 
     Attributes
     ----------
@@ -184,6 +188,7 @@ class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
         method: str | None = None,
         nan_policy: str = "raise",
         draws: int = 10,
+        binarize: bool = True,
     ) -> None:
         self.connectivity = connectivity
         self.labels = labels
@@ -198,6 +203,7 @@ class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
         self.method = method  # type: ignore[assignment]
         self.nan_policy = nan_policy
         self.draws = draws
+        self.binarize = binarize
 
     def fit(self, x: Any) -> Self:
         """Test the values `x`, which hold one number per site in the weights' order.
@@ -252,7 +258,7 @@ class Geary_Local_MV_Analytic(_LocalGeary, esda.Geary_Local_MV):
     Parameters
     ----------
     connectivity : W, Graph, WSP, or SciPy or NumPy matrix
-        The weights, which are binarised and row-standardised, and never changed.
+        The weights, which are row-standardised and never changed.
     $permutations
     $drop_islands
     $alternative
@@ -261,6 +267,7 @@ class Geary_Local_MV_Analytic(_LocalGeary, esda.Geary_Local_MV):
         Fixes ``method="empirical"`` and the simulations.
     n_jobs : int
         The number of threads; -1 for all cores. It changes no result.
+    $binarize
 
     Attributes
     ----------
@@ -296,6 +303,7 @@ class Geary_Local_MV_Analytic(_LocalGeary, esda.Geary_Local_MV):
         draws: int = 10,
         seed: int | None = None,
         n_jobs: int = 1,
+        binarize: bool = True,
     ) -> None:
         self.connectivity = connectivity
         self.permutations = permutations
@@ -304,6 +312,7 @@ class Geary_Local_MV_Analytic(_LocalGeary, esda.Geary_Local_MV):
         self.method = method  # type: ignore[assignment]
         self.nan_policy = nan_policy
         self.draws = draws
+        self.binarize = binarize
         self.seed = seed
         self.n_jobs = n_jobs
 

@@ -10,7 +10,6 @@ from scipy import sparse
 from ._formulas.tails import normal_tail
 from ._inputs.migration import warn_if_esda_would_transform
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, choose, read_options
-from ._inputs.weights import self_weights
 from ._proximities.builtin import Linear
 from ._results.clusters import ClusterResult
 from ._results.docstrings import document
@@ -22,7 +21,7 @@ from ._warnings import quietly
 
 @document
 class G_Analytic(GlobalResult, esda.G):
-    """Getis and Ord's global G on binary weights, with a computed p-value.
+    """Getis and Ord's global G, with a computed p-value.
 
     Parameters
     ----------
@@ -30,6 +29,8 @@ class G_Analytic(GlobalResult, esda.G):
     $w
     $permutations
     $global_options
+    $binarize
+        G then takes the weights untransformed, where esda always binarises them.
 
     Attributes
     ----------
@@ -60,6 +61,7 @@ class G_Analytic(GlobalResult, esda.G):
         nan_policy: str = "raise",
         draws: int = 10,
         seed: int | None = None,
+        binarize: bool = True,
     ) -> None:
         options = read_options(
             GLOBAL_METHODS,
@@ -69,6 +71,8 @@ class G_Analytic(GlobalResult, esda.G):
             draws=draws,
             seed=seed,
             permutations=permutations,
+            transformation="b" if binarize else "o",
+            binarize=binarize,
         )
         self._read({"y": y}, w, options)
         self.G, self.EG_sim, self.seG_sim = self._infer()
@@ -118,12 +122,13 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
         Whether the weights are row-standardised or binary.
     $permutations
     star : bool, None, float or array_like
-        True for G*, in which a site weighs as much as one of its neighbours unless `w`
-        has self-weights; None to use whatever self-weights `w` has; or self-weights on
-        the scale of `w`.
+        True for G*, in which a site weighs as much as its heaviest neighbour unless
+        `w` has self-weights; None to use whatever self-weights `w` has; or self-weights
+        on the scale of `w`.
     $local_esda
     $island_weight
     $local_options
+    $binarize
 
     Attributes
     ----------
@@ -166,6 +171,7 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
         method: str | None = None,
         nan_policy: str = "raise",
         draws: int = 10,
+        binarize: bool = True,
     ) -> None:
         transformation = choose("transform", transform, ("R", "B", "r", "b"))
         options = read_options(
@@ -179,10 +185,11 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
             keep_simulations=keep_simulations,
             n_jobs=n_jobs,
             transformation=transformation,
+            binarize=binarize,
         )
         self._read({"y": y}, w, options)
         weights = self._sites.weights
-        own = self_weights(weights, star)
+        own = self._sites.self_weights(star)
         # esda works on a copy of w whenever it has to change the diagonal.
         if star is None or star is (weights.diagonal is not None):
             warn_if_esda_would_transform(w, weights, transformation.lower())

@@ -39,6 +39,7 @@ class Moran_Analytic(GlobalResult, esda.Moran):
     two_tailed : bool
         Whether `p_norm` and `p_rand` are two-sided. `p_sim` follows `alternative`.
     $global_options
+    $binarize
 
     Attributes
     ----------
@@ -70,6 +71,7 @@ class Moran_Analytic(GlobalResult, esda.Moran):
         nan_policy: str = "raise",
         draws: int = 10,
         seed: int | None = None,
+        binarize: bool = True,
     ) -> None:
         options = read_options(
             GLOBAL_METHODS,
@@ -80,6 +82,7 @@ class Moran_Analytic(GlobalResult, esda.Moran):
             seed=seed,
             permutations=permutations,
             transformation=transformation,
+            binarize=binarize,
         )
         self._read({"y": y}, w, options)
         self._finish(two_tailed)
@@ -150,6 +153,7 @@ class Moran_Rate_Analytic(_RateColumns, Moran_Analytic, esda.Moran_Rate):
     two_tailed : bool
         Whether `p_norm` and `p_rand` are two-sided. `p_sim` follows `alternative`.
     $global_options
+    $binarize
 
     Examples
     --------
@@ -174,6 +178,7 @@ class Moran_Rate_Analytic(_RateColumns, Moran_Analytic, esda.Moran_Rate):
         nan_policy: str = "raise",
         draws: int = 10,
         seed: int | None = None,
+        binarize: bool = True,
     ) -> None:
         options = read_options(
             GLOBAL_METHODS,
@@ -184,6 +189,7 @@ class Moran_Rate_Analytic(_RateColumns, Moran_Analytic, esda.Moran_Rate):
             seed=seed,
             permutations=permutations,
             transformation=transformation,
+            binarize=binarize,
         )
         self._read_rates(e, b, w, adjusted, options)
         self._finish(two_tailed)
@@ -215,6 +221,7 @@ class Moran_BV_Analytic(_TwoVariables, GlobalResult, esda.Moran_BV):
     $moments_method
     $alternative
     $other_options
+    $binarize
 
     Attributes
     ----------
@@ -247,6 +254,7 @@ class Moran_BV_Analytic(_TwoVariables, GlobalResult, esda.Moran_BV):
         nan_policy: str = "raise",
         draws: int = 10,
         seed: int | None = None,
+        binarize: bool = True,
     ) -> None:
         options = read_options(
             GLOBAL_METHODS,
@@ -258,6 +266,7 @@ class Moran_BV_Analytic(_TwoVariables, GlobalResult, esda.Moran_BV):
             seed=seed,
             permutations=permutations,
             transformation=transformation,
+            binarize=binarize,
         )
         self._read({"x": x, "y": y}, w, options)
         self.I, _, _ = self._infer()
@@ -361,6 +370,7 @@ class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
     $local_esda
     $island_weight
     $local_options
+    $binarize
 
     Attributes
     ----------
@@ -396,6 +406,7 @@ class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
         method: str | None = None,
         nan_policy: str = "raise",
         draws: int = 10,
+        binarize: bool = True,
     ) -> None:
         options = read_options(
             LOCAL_METHODS,
@@ -408,6 +419,7 @@ class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
             keep_simulations=keep_simulations,
             n_jobs=n_jobs,
             transformation=transformation,
+            binarize=binarize,
         )
         self._read({"y": y}, w, options)
         self._finish(geoda_quads)
@@ -419,9 +431,8 @@ class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
 
     def _row_sums(self) -> tuple[Floats, Floats]:
         """Return each row's sum of weights, and of squared weights."""
-        scale = self._scale()
-        total = scale * self._sites.links.counts
-        return total, total * scale
+        scale, links = self._scale(), self._sites.links
+        return scale * links.counts, scale * links.squares * scale
 
     @cached_property
     def EI(self) -> Floats:
@@ -480,6 +491,7 @@ class Moran_Local_Rate_Analytic(
     $local_esda
     $island_weight
     $local_options
+    $binarize
 
     Examples
     --------
@@ -508,6 +520,7 @@ class Moran_Local_Rate_Analytic(
         method: str | None = None,
         nan_policy: str = "raise",
         draws: int = 10,
+        binarize: bool = True,
     ) -> None:
         options = read_options(
             LOCAL_METHODS,
@@ -520,6 +533,7 @@ class Moran_Local_Rate_Analytic(
             keep_simulations=keep_simulations,
             n_jobs=n_jobs,
             transformation=transformation,
+            binarize=binarize,
         )
         self._read_rates(e, b, w, adjusted, options)
         self._finish(geoda_quads)
@@ -542,6 +556,7 @@ class Moran_Local_BV_Analytic(_TwoVariables, _LocalMoran, esda.Moran_Local_BV):
     $local_esda
     $island_weight
     $local_options
+    $binarize
 
     Examples
     --------
@@ -569,6 +584,7 @@ class Moran_Local_BV_Analytic(_TwoVariables, _LocalMoran, esda.Moran_Local_BV):
         method: str | None = None,
         nan_policy: str = "raise",
         draws: int = 10,
+        binarize: bool = True,
     ) -> None:
         options = read_options(
             LOCAL_METHODS,
@@ -581,6 +597,7 @@ class Moran_Local_BV_Analytic(_TwoVariables, _LocalMoran, esda.Moran_Local_BV):
             keep_simulations=keep_simulations,
             n_jobs=n_jobs,
             transformation=transformation,
+            binarize=binarize,
         )
         self._read({"x": x, "y": y}, w, options)
         self._finish(geoda_quads)

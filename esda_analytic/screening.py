@@ -12,6 +12,7 @@ from ._inputs.options import GLOBAL_METHODS, choose, read_options
 from ._inputs.order import warn_if_reordered
 from ._inputs.sites import require_enough, warn_of_islands
 from ._inputs.weights import (
+    KEEP_SIZES,
     lacks_pattern,
     read_weights,
     warn_if_altered,
@@ -42,6 +43,7 @@ def screen(
     draws: int = 10,
     seed: int | None = None,
     progress: bool = True,
+    binarize: bool = True,
 ) -> pd.DataFrame:
     """Test every column of a table for spatial autocorrelation.
 
@@ -56,11 +58,11 @@ def screen(
         is made dense only a few columns at a time. A Dask array, with dense or sparse
         chunks, is computed on Dask's current scheduler.
     w : W, Graph, WSP, or SciPy or NumPy matrix
-        The weights, which are binarised and never changed.
+        The weights, which are never changed.
     statistic : {"moran", "geary"}
         Moran's I or Geary's C.
     transformation : {"r", "b", "d", "v", "o"}
-        The libpysal transformation applied to the binarised weights.
+        The libpysal transformation applied to the weights, after any binarising.
     alternative : {None, "directed", "two-sided", "greater", "lesser", "folded"}
         None means "directed", the smaller tail, as in esda. That doubles the error
         rate, so name another for `correction` to keep its own.
@@ -78,6 +80,9 @@ def screen(
         `numpy.random.seed`.
     progress : bool
         Whether a run of more than two seconds draws a bar, in a terminal or notebook.
+    binarize : bool
+        Whether every neighbour counts equally. False keeps the sizes of up to 50
+        million weights; if they are unequal, only "moments" applies.
 
     Returns
     -------
@@ -107,10 +112,12 @@ def screen(
         transformation=transformation,
         draws=draws,
         seed=seed,
+        binarize=binarize,
     )
     definition = _STATISTICS[choose("statistic", statistic, tuple(_STATISTICS))]
     check_correction(correction)
-    weights = read_weights(w, original=options.transformation in "od")
+    weights = read_weights(w, options.original, options.sized)
+    options.require_fit_for(weights.links.sizes)
     table, index, names = read_table(table)
     check_shape(table.shape, weights.links.n)
     require_enough(weights.links.n, weights.links.n)
@@ -125,7 +132,7 @@ def screen(
         warn_of_pattern(weights.links)
         return pd.DataFrame(np.nan, names, [*_FOUND, "p_adjusted"])
     screener = Screener(weights, ids, definition, options)
-    warn_if_altered(weights)
+    warn_if_altered(weights, remedy=KEEP_SIZES * options.binarize)
     if (islands := weights.links.counts == 0).any():
         warn_of_islands(islands, ids, local=False)
     if is_lazy(table):

@@ -179,7 +179,7 @@ class PolynomialIndex(Index):
         if not np.any(marks):
             return 0.0
         weights = network.scale[network.links.counts > 0]
-        if np.ptp(weights):
+        if np.ptp(weights) or network.links.sizes is not None:
             return 0.0
         # In halves of what a link between two marks adds, each end at a mark adds this.
         gap, half = np.sqrt(square), abs(alpha) * square / 2

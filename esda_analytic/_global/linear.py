@@ -26,7 +26,7 @@ class LinearTest(MapTest):
     ----------
     links : Links
     scale : ndarray
-        The weight of each row's links.
+        The mean weight of each row's links.
     x, z : ndarray
     """
 

@@ -3,19 +3,26 @@
 from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from .._typing import Floats, Ints, Mask
+from .._typing import Floats, Ints, Mask, Number
 
 #: Sites plus links in one block of work; its temporaries then stay in cache.
 BLOCK = 1 << 17
 
+#: A row's weights are equal if the largest exceeds their mean by less than this share.
+_EQUAL = 1e-9
+
 
 class Neighborhoods(Protocol):
     """All that a local test asks of a graph."""
+
+    @property
+    def sizes(self) -> Floats | None:
+        """As in `Links`."""
 
     @property
     def counts(self) -> Ints:
@@ -36,13 +43,59 @@ class Neighborhoods(Protocol):
 
 
 class Links:
-    """A CSR pattern with sorted rows, no repeats and no diagonal."""
+    """A CSR pattern with sorted rows, no repeats and no diagonal.
 
-    def __init__(self, indptr: Ints, indices: Ints) -> None:
+    Attributes
+    ----------
+    sizes : ndarray or None
+        What each link counts for in a sum; None if that is always 1. Those of `weighed`
+        average 1 in each row, so that `counts` are still the rows' totals.
+    """
+
+    def __init__(
+        self, indptr: Ints, indices: Ints, sizes: Floats | None = None
+    ) -> None:
         self.indptr = indptr
         self.indices = indices
+        self.sizes = sizes
         self.n = len(indptr) - 1
         self.counts = np.diff(indptr)
+
+    def weighed(self, weights: Floats) -> tuple["Links", Floats]:
+        """Split positive weights into links with sizes, and the mean of each row."""
+        level = self.by_row(np.add, weights, 1.0) / np.maximum(self.counts, 1)
+        uneven = self.by_row(np.maximum, weights, 1.0) > level * (1 + _EQUAL)
+        if not uneven.any():
+            return Links(self.indptr, self.indices), level
+        sizes = weights / level.repeat(self.counts)
+        if not uneven.all():
+            sizes[~uneven.repeat(self.counts)] = 1.0
+        return Links(self.indptr, self.indices, sizes), level
+
+    def by_row(self, operation: np.ufunc, data: Floats, empty: float = 0.0) -> Floats:
+        """Combine one number a link over each row; an island gets `empty`."""
+        result = np.full(self.n, empty)
+        if (linked := self.counts > 0).any():
+            result[linked] = operation.reduceat(data, self.indptr[:-1][linked])
+        return result
+
+    @cached_property
+    def unevenness(self) -> Floats:
+        """Each row's sum of ``(size - 1)**2``."""
+        if self.sizes is None:
+            return np.zeros(self.n)
+        return self.by_row(np.add, (self.sizes - 1) ** 2)
+
+    @property
+    def squares(self) -> Floats:
+        """Each row's sum of squared sizes."""
+        return self.counts if self.sizes is None else self.counts + self.unevenness
+
+    def sized(self, terms: Floats, block: slice) -> Floats:
+        """Multiply one term for each link of some rows by the link's size."""
+        if self.sizes is None:
+            return terms
+        return terms * self.sizes[self.indptr[block.start] : self.indptr[block.stop]]
 
     @cached_property
     def blocks(self) -> list[slice]:
@@ -66,7 +119,7 @@ class Links:
         rows = sparse.csr_array((len(indptr) - 1, self.n))
         rows.indptr = indptr - indptr[0]
         rows.indices = self.indices[indptr[0] : indptr[-1]]
-        rows.data = self._ones[: len(rows.indices)]
+        rows.data = self.sized(self._ones[: len(rows.indices)], block)
         return rows @ values
 
     def lag(self, values: Floats) -> Floats:
@@ -78,7 +131,8 @@ class Links:
         result = np.zeros(self.n)
         for block in self.blocks:
             others = self.indices[self.indptr[block.start] : self.indptr[block.stop]]
-            np.add.at(result, others, values[block].repeat(self.counts[block]))
+            terms = values[block].repeat(self.counts[block])
+            np.add.at(result, others, self.sized(terms, block))
         return result
 
     def block_total(self, pair: Callable[[Ints, Ints], Floats], block: slice) -> Floats:
@@ -88,7 +142,8 @@ class Links:
         others = self.indices[self.indptr[block.start] : self.indptr[block.stop]]
         if not len(others):
             return np.zeros(size)
-        return np.bincount(focal, pair(focal + block.start, others), size)
+        terms = pair(focal + block.start, others)
+        return np.bincount(focal, self.sized(terms, block), size)
 
     def total(self, pair: Callable[[Ints, Ints], Floats]) -> Floats:
         """Sum ``pair(i, j)`` over the neighbours j of every site i."""
@@ -99,17 +154,31 @@ class Links:
         return self.indices[self.indptr[sites] + np.arange(m)[:, None]]
 
     def matrix(self, scale: Floats | None = None) -> sparse.csr_array:
-        """Build a new matrix with ``scale[i]``, or else True, on the links of row i."""
+        """Build a new matrix of the sizes times ``scale[i]`` in row i, or of True."""
         if scale is None:
             data = np.ones(len(self.indices), dtype=bool)
         else:
-            data = np.repeat(scale, self.counts)
+            data = self.sized(np.repeat(scale, self.counts), slice(0, self.n))
         return sparse.csr_array(
             (data, self.indices.copy(), self.indptr.copy()), shape=(self.n, self.n)
         )
 
     def subset(self, keep: Mask) -> "Links":
         """Delete the sites that are not marked, with their links."""
-        kept = self.matrix()[keep][:, keep]
+        kept = self.matrix(None if self.sizes is None else np.ones(self.n))
+        kept = kept[keep][:, keep]
         kept.sort_indices()
-        return Links(kept.indptr, kept.indices)
+        links = Links(kept.indptr, kept.indices)
+        return links if self.sizes is None else links.weighed(kept.data)[0]
+
+
+def row_sizes(links: Any, site: int) -> Number:
+    """Return the sizes of one site's links, in the order of its `members`."""
+    if links.sizes is None:
+        return 1.0
+    return links.sizes[links.indptr[site] : links.indptr[site + 1]]
+
+
+def unevenness(links: Any) -> Number:
+    """Return `Links.unevenness`, for any `Neighborhoods`."""
+    return 0.0 if links.sizes is None else links.unevenness

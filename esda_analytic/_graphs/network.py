@@ -30,15 +30,18 @@ _CROWDED = (0.18, 0.25)
 #: count by more than it costs from this many sites, and this many links a site.
 _WORTH_RENUMBERING = (20_000, 12)
 
+#: From this share of linked pairs, a dense product counts triangles faster.
+_WORTH_FILLING = 0.2
+
 
 class Network:
-    """Links with weight ``scale[i]`` on each link of row i.
+    """Links whose weights are their sizes times ``scale[i]`` in row i.
 
     Parameters
     ----------
     links : Links
     scale : ndarray
-        The weight of each row's links.
+        The mean weight of each row's links.
     sampled : bool
         Whether a large graph's triangles and link weights come from a sample of links.
 
@@ -57,22 +60,24 @@ class Network:
         self._sampled = sampled
         self.outgoing = scale * links.counts
         self.spread = scale * self.outgoing * ((n - 1 - links.counts) / (n - 1))
-        pattern = links.matrix()
+        sized = links.sizes is not None
+        pattern = links.matrix(np.ones(n) if sized else None)
         flipped = pattern.T.tocsr()
-        if np.array_equal(flipped.indptr, links.indptr) and np.array_equal(
-            flipped.indices, links.indices
+        if (
+            not sized
+            and np.array_equal(flipped.indptr, links.indptr)
+            and np.array_equal(flipped.indices, links.indices)
         ):
             self._back = links
             self.incoming = self._returned = links.lag(scale)
         else:
-            self._back = Links(flipped.indptr, flipped.indices)
+            self._back = _links_of(flipped, sized)
             self.incoming = self._back.lag(scale)
-            both = pattern.multiply(flipped)
-            self._returned = Links(both.indptr, both.indices).lag(scale)
+            self._returned = _links_of(pattern.multiply(flipped), sized).lag(scale)
         self.degree = self.outgoing + self.incoming
         self.pair_sums = PairSums(
             total=self.outgoing.sum(),
-            squares=(scale * self.outgoing).sum(),
+            squares=(scale * (scale * links.squares)).sum(),
             mutual=(scale * self._returned).sum(),
             out_out=(self.outgoing**2).sum(),
             in_in=(self.incoming**2).sum(),
@@ -83,9 +88,8 @@ class Network:
     def symmetric(self) -> bool:
         """Whether the weights equal their transpose."""
         sums = self.pair_sums
-        return bool(
-            self._back is self.links and sums.mutual >= (1 - 1e-14) * sums.squares
-        )
+        mirrored = self._back is self.links or self.links.sizes is not None
+        return bool(mirrored and sums.mutual >= (1 - 1e-14) * sums.squares)
 
     @cached_property
     def regular(self) -> bool:
@@ -118,7 +122,7 @@ class Network:
 
     def sparser(self) -> "Network":
         """Return this network or, if it is dense, the links that it lacks."""
-        if not self.dense:
+        if not self.dense or self.links.sizes is not None:
             return self
         lacking = ~self.links.matrix().toarray()
         lacking[self.links.counts == 0] = False
@@ -136,7 +140,8 @@ class Network:
             out.data = (own + self.scale.take(out.indices)) / 2
             return out
         back = _pattern(self._back, sites)
-        out.data, back.data = own / 2, self.scale.take(back.indices) / 2
+        out.data = out.data * own / 2
+        back.data = back.data * self.scale.take(back.indices) / 2
         return out + back
 
     @cached_property
@@ -160,8 +165,11 @@ class Network:
     @cached_property
     def row_squares(self) -> Floats:
         """The row sums of the squares of the symmetric part of the weights."""
-        own = self.scale * (self.outgoing + 2 * self._returned)
-        return (own + self._back.lag(self.scale * self.scale)) / 4
+        scale, back = self.scale, self._back
+        if back.sizes is not None:
+            back = Links(back.indptr, back.indices, back.sizes**2)
+        own = scale * (scale * self.links.squares + 2 * self._returned)
+        return (own + back.lag(scale * scale)) / 4
 
     @property
     def link_weights(self) -> Floats:
@@ -176,6 +184,8 @@ class Network:
             walks = counts @ counts.astype(float) / 4
             if walks > _WALKS_AT_ONCE:
                 return self._sample(8 * walks / counts.sum())
+        if len(self.links.indices) > _WORTH_FILLING * self.n**2:
+            return self.half.data, _dense_triangles(self.half)
         return self.half.data, 6 * _triangles(self._renumbered_half())
 
     def _renumbered_half(self) -> sparse.csr_array:
@@ -207,15 +217,20 @@ class Network:
         common = rows.multiply(self._rows(second)).sum(axis=1)
         weights = rows.data[rows.indices == np.repeat(second, np.diff(rows.indptr))]
         # A pair that is linked both ways was twice as likely to be drawn.
-        once = (weights <= self.scale[first] / 2) | (first < second)
-        return weights[once], stored * (self.scale[first] * common).mean()
+        own = self.scale[first] * (1.0 if links.sizes is None else links.sizes[at])
+        once = (weights <= own / 2) | (first < second)
+        return weights[once], stored * (own * common).mean()
 
     @cached_property
     def triple_sums(self) -> TripleSums:
         """The third-order sums of the symmetric part of the weights."""
         rows, scale = self.degree / 2, self.scale
+        if self.links.sizes is None:
+            cubes = (scale * scale * (self.outgoing + 3 * self._returned)).sum() / 4
+        else:
+            cubes = 2 * np.einsum("i,i,i", *[self.half.data] * 3)
         return TripleSums(
-            cubes=(scale * scale * (self.outgoing + 3 * self._returned)).sum() / 4,
+            cubes=cubes,
             row_squares=(rows * self.row_squares).sum(),
             row_cubes=(rows * rows * rows).sum(),
             paths=(rows * scale * self.links.lag(rows)).sum(),
@@ -223,17 +238,28 @@ class Network:
         )
 
 
+def _links_of(matrix: sparse.csr_array, sized: bool) -> Links:
+    return Links(matrix.indptr, matrix.indices, matrix.data if sized else None)
+
+
 def _pattern(links: Links, sites: Ints | slice) -> sparse.csr_array:
-    """Copy some rows of the links into a matrix whose data are yet to be set."""
+    """Copy some rows of the links into a matrix of their sizes."""
     counts = links.counts[sites]
     indptr = np.append(0, np.cumsum(counts)).astype(links.indptr.dtype)
     if isinstance(sites, slice):
-        indices = links.indices[links.indptr[sites.start] :][: indptr[-1]].copy()
+        at = slice(links.indptr[sites.start], links.indptr[sites.stop])
     else:
         shifts = np.repeat(links.indptr[sites] - indptr[:-1], counts)
-        indices = links.indices[shifts + np.arange(indptr[-1])]
-    data = np.empty(len(indices), bool)
-    return sparse.csr_array((data, indices, indptr), shape=(len(counts), links.n))
+        at = shifts + np.arange(indptr[-1])
+    data = np.ones(indptr[-1], bool) if links.sizes is None else links.sizes[at]
+    arrays = data, links.indices[at].copy(), indptr
+    return sparse.csr_array(arrays, shape=(len(counts), links.n))
+
+
+def _dense_triangles(half: sparse.csr_array) -> float:
+    """Return the trace of the cube of the symmetric weights, by a dense product."""
+    full = (half + half.T).toarray()
+    return float(np.vdot(full @ full.T, full))
 
 
 def _triangles(half: sparse.csr_array) -> float:

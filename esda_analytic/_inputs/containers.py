@@ -54,6 +54,18 @@ def unpack(w: Any, original: bool = False) -> tuple[Rows, pd.Index | None, str]:
     )
 
 
+def count_links(w: Any) -> int:
+    """Count the entries of `w`, without copying them; 0 for an unknown type."""
+    if isinstance(w, W):
+        return sum(map(len, w.neighbors.values()))
+    if isinstance(w, Graph):
+        return len(_table_of(w))
+    w = w.sparse if isinstance(w, WSP) else w
+    if sparse.issparse(w):
+        return int(w.nnz)
+    return int(np.count_nonzero(w)) if isinstance(w, np.ndarray) else 0
+
+
 def _ids_of_wsp(w: WSP) -> pd.Index:
     # Unless it was given, id_order is a copy of the index in a slow Python list.
     cache = getattr(w, "_cache", None)
@@ -143,12 +155,16 @@ def _flatten(lists: list[Any], code: str) -> Floats:
     return np.frombuffer(b"".join(pieces), code)
 
 
-def _rows_of_graph(graph: Graph) -> tuple[Rows, pd.Index]:
-    """Read the adjacency table, with the sites in the order of `unique_ids`."""
+def _table_of(graph: Graph) -> pd.Series:
     # The public table is a copy of the private one, and stays in the caller's cache.
     table = getattr(graph, "_adjacency", None)
-    if not (isinstance(table, pd.Series) and table.index.nlevels == 2):
-        table = graph.adjacency
+    usable = isinstance(table, pd.Series) and table.index.nlevels == 2
+    return table if usable else graph.adjacency
+
+
+def _rows_of_graph(graph: Graph) -> tuple[Rows, pd.Index]:
+    """Read the adjacency table, with the sites in the order of `unique_ids`."""
+    table = _table_of(graph)
     (sites, others), (focal, indices) = table.index.levels, table.index.codes
     data = table.to_numpy()
     if data.dtype.kind not in "biuf":

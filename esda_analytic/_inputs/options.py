@@ -8,6 +8,7 @@ import numpy as np
 
 LOCAL_METHODS = ("beta", "exact", "khintchine", "empirical")
 GLOBAL_METHODS = ("beta", "moments", "empirical")
+ACCURATE_METHODS = ("exact", "moments")
 ALTERNATIVES = ("directed", "two-sided", "greater", "lesser", "folded")
 NAN_POLICIES = ("raise", "omit")
 TRANSFORMATIONS = ("r", "b", "d", "v", "o")
@@ -26,6 +27,25 @@ class Options(NamedTuple):
     permutations: int
     keep_simulations: bool
     n_jobs: int
+    binarize: bool = True
+
+    @property
+    def sized(self) -> bool:
+        """Whether the weights keep their sizes."""
+        return not self.binarize and self.transformation != "b"
+
+    @property
+    def original(self) -> bool:
+        """Whether a W's weights before any transform matter, as they do to libpysal."""
+        return self.sized or self.transformation in "od"
+
+    def require_fit_for(self, sizes: object) -> None:
+        """Refuse the paper's formulas for links that have `sizes`."""
+        if sizes is not None and self.method not in ACCURATE_METHODS:
+            raise ValueError(
+                f"method={self.method!r} is a formula for equal weights, and these "
+                "differ within rows. Leave method out, or pass binarize=True."
+            )
 
     def asking(self, method: str, alternative: str) -> "Options":
         """Return the same options, but for another p-value."""
@@ -70,11 +90,17 @@ def read_options(
     permutations: Any = 0,
     keep_simulations: Any = True,
     n_jobs: Any = None,
+    binarize: Any = True,
 ) -> Options:
     """Validate the options of a test that offers `methods`.
 
-    No `method` means the `default`; without that, it means "beta" with a check.
+    No `method` means the `default`; without that, it means "beta" with a check, or
+    the accurate method if the weights are not binarised.
     """
+    if not isinstance(binarize, bool | np.bool_):
+        raise ValueError(f"binarize must be True or False; got {binarize!r}.")
+    if not binarize:
+        default = next(name for name in methods if name in ACCURATE_METHODS)
     method = default if method is None else method
     if isinstance(transformation, str):
         transformation = transformation.lower()
@@ -97,6 +123,7 @@ def read_options(
         permutations=whole_number("permutations", permutations or 0, 0),
         keep_simulations=bool(keep_simulations),
         n_jobs=int(n_jobs or 1),
+        binarize=bool(binarize),
     )
     simulates = options.permutations and options.keep_simulations
     if seed is None and (simulates or method == "empirical"):

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._graphs.links import Links
-from .._typing import Floats, Mask
+from .._typing import Floats, Mask, Number
 from .._warnings import warn
 from .containers import pack
 from .order import labels_of, warn_if_reordered
@@ -18,6 +18,7 @@ from .weights import (
     lacks_pattern,
     require_testable,
     row_scale,
+    self_weights,
     warn_of_pattern,
 )
 
@@ -83,10 +84,31 @@ class Sites:
         result[self.keep] = values
         return result
 
+    def _mean_size(self) -> Number:
+        """Return the mean size, in the whole weights, of each kept row's kept links."""
+        whole, counts = self.weights.links, self.links.counts
+        if self.keep is None or whole.sizes is None:
+            return 1.0
+        totals = whole.lag(self.keep.astype(float))[self.keep]
+        return np.where(totals > 0, totals, 1.0) / np.maximum(counts, 1)
+
     def scale(self, transformation: str) -> Floats:
-        """Return the weight of one link in each kept row."""
-        level = self.kept(self.weights.level) if self.weights.even else 1.0
-        return row_scale(self.links.counts, transformation, level)
+        """Return the mean weight of each kept row's links."""
+        weights, links = self.weights, self.links
+        level = self.kept(weights.level) * self._mean_size() if weights.whole else 1.0
+        return row_scale(links.counts, transformation, level, links.squares)
+
+    def self_weights(self, star: Any) -> Floats | None:
+        """Read G*'s `star` at full length, in units of a mean kept neighbour."""
+        own, links = self_weights(self.weights, star), self.links
+        if own is None or self.weights.links.sizes is None:
+            return own
+        if not (isinstance(star, bool | np.bool_) and self.weights.diagonal is None):
+            return own / self.full(self._mean_size() * np.ones(links.n), 1.0)
+        # As in esda, a site then weighs as much as its heaviest neighbour.
+        if links.sizes is None:
+            return own
+        return self.full(links.by_row(np.maximum, links.sizes, 1.0), 1.0)
 
     def export(self, matrix: sparse.csr_array, transformation: str) -> Any:
         """Wrap the kept sites' matrix in the caller's type; the rest are islands."""
@@ -127,7 +149,7 @@ def read_sites(
     sites = Sites(columns, index, weights, keep)
     require_enough(n if keep is None else int(keep.sum()), n)
     warn_if_reordered(indexes, weights.ids)
-    if not local and lacks_pattern(sites.links, weights.even):
+    if not local and lacks_pattern(sites.links, weights.whole):
         warn_of_pattern(sites.links)
         return sites
     require_testable(sites.links)

@@ -1,4 +1,4 @@
-"""Spatial weights, reduced to a pattern of links and one weight a row."""
+"""Spatial weights, reduced to links, their relative sizes and one weight a row."""
 
 from typing import Any, NamedTuple
 
@@ -9,8 +9,13 @@ from scipy import sparse
 from .._graphs.links import Links
 from .._typing import Floats, Ints
 from .._warnings import warn
-from .containers import Rows, unpack
+from .containers import Rows, count_links, unpack
 from .values import as_floats
+
+#: The most links whose sizes are kept: all pairs of 7,000 sites, which take 5 GB.
+MAX_WEIGHTED_LINKS = 50_000_000
+
+KEEP_SIZES = "Pass binarize=False to keep their sizes, or pass binary weights."
 
 
 class Weights(NamedTuple):
@@ -19,7 +24,7 @@ class Weights(NamedTuple):
     Attributes
     ----------
     links : Links
-        The nonzero entries off the diagonal.
+        The nonzero entries off the diagonal, with their sizes if those are kept.
     ids : pandas.Index or None
         Site ids in row order; a bare matrix has none.
     kind : str
@@ -39,9 +44,19 @@ class Weights(NamedTuple):
     even: bool
     diagonal: Floats | None
 
+    @property
+    def whole(self) -> bool:
+        """Whether `links` and `level` give back all weights off the diagonal."""
+        return self.even or self.links.sizes is not None
 
-def read_weights(w: Any, original: bool = False) -> Weights:
-    """Validate `w` and extract its links. See `unpack` for `original`."""
+
+def read_weights(w: Any, original: bool = False, sized: bool = False) -> Weights:
+    """Validate `w` and extract its links, which keep their sizes if `sized`.
+
+    See `unpack` for `original`.
+    """
+    if sized:
+        _require_few_links(count_links(w))
     (indptr, indices, data, hollow), ids, kind = unpack(w, original)
     n = len(indptr) - 1
     dtype = np.int32 if max(n, len(indices)) < 2**31 else np.int64
@@ -50,7 +65,17 @@ def read_weights(w: Any, original: bool = False) -> Weights:
     if level is not None:
         return Weights(links, ids, kind, level, True, None)
     links, level, even, diagonal = _clean(Rows(links.indptr, links.indices, data))
+    links = links if sized else Links(links.indptr, links.indices)
     return Weights(links, ids, kind, level, even, diagonal)
+
+
+def _require_few_links(count: int) -> None:
+    if count > MAX_WEIGHTED_LINKS:
+        raise ValueError(
+            f"binarize=False takes at most {MAX_WEIGHTED_LINKS:,} links, and the "
+            f"weights have {count:,}. Set the weights of distant pairs to 0, or use "
+            "a kernel on the nearest neighbours."
+        )
 
 
 def _level_if_clean(links: Links, data: Floats, hollow: bool) -> Any:
@@ -107,38 +132,41 @@ def _clean(rows: Rows) -> tuple[Links, Floats, bool, Floats | None]:
         focal = np.repeat(np.arange(n, dtype=indices.dtype), np.diff(matrix.indptr))
         matrix.data[focal == matrix.indices] = 0
     matrix.eliminate_zeros()
-    links = Links(matrix.indptr, matrix.indices)
-    level, even = np.ones(n), True
-    if (linked := links.counts > 0).any():
-        starts = links.indptr[:-1][linked]
-        level[linked] = np.add.reduceat(matrix.data, starts) / links.counts[linked]
-        largest = np.maximum.reduceat(matrix.data, starts)
-        even = bool(np.allclose(largest, level[linked], rtol=1e-9, atol=0))
-    return links, level, even, diagonal if diagonal.any() else None
+    links, level = Links(matrix.indptr, matrix.indices).weighed(matrix.data)
+    return links, level, links.sizes is None, diagonal if diagonal.any() else None
 
 
-def warn_if_altered(weights: Weights, keeps_diagonal: bool = False) -> None:
-    """Warn, once, if binarising the weights or dropping the diagonal lost anything."""
-    changes = []
-    if not weights.even:
-        changes.append("unequal weights in a row were binarised")
-    if weights.diagonal is not None and not keeps_diagonal:
-        changes.append("self-weights on the diagonal were dropped")
-    if changes:
+def warn_if_altered(
+    weights: Weights, keeps_diagonal: bool = False, remedy: str = KEEP_SIZES
+) -> None:
+    """Warn, once, if binarising the weights or dropping the diagonal lost anything.
+
+    With no `remedy`, the caller asked for binary weights and needs no warning of them.
+    """
+    dropped = weights.diagonal is not None and not keeps_diagonal
+    diagonal = "self-weights on the diagonal were dropped"
+    if remedy and not weights.whole:
         warn(
-            f"These tests count every neighbour equally, so {' and '.join(changes)}; "
-            "the statistic can differ from esda's. Pass binary weights with an empty "
-            "diagonal to silence this."
+            f"Unequal weights in a row were binarised{f' and {diagonal}' * dropped}, "
+            "so the result may be far from esda's, even in sign. " + remedy
+        )
+    elif dropped:
+        warn(
+            f"No site is its own neighbour in these tests, so {diagonal}; the "
+            "statistic can differ from esda's. Empty the diagonal to silence this."
         )
 
 
-def lacks_pattern(links: Links, even: bool) -> bool:
-    """Tell whether there are no links, or `even` links between all pairs.
+def lacks_pattern(links: Links, whole: bool) -> bool:
+    """Tell whether there are no links, or `whole` and even links between all pairs.
 
     A sweep of distances starts and ends there, so a global test must not raise.
     """
-    size = len(links.indices)
-    return not size or (even and size == links.n * (links.n - 1))
+    return not len(links.indices) or (whole and _is_complete(links))
+
+
+def _is_complete(links: Links) -> bool:
+    return links.sizes is None and len(links.indices) == links.n * (links.n - 1)
 
 
 def warn_of_pattern(links: Links) -> None:
@@ -160,35 +188,42 @@ def require_testable(links: Links) -> None:
             "The weights have no links between the sites with values. Widen the "
             "distance band, or use nearest neighbours."
         )
-    if len(links.indices) == links.n * (links.n - 1):
+    if _is_complete(links):
         raise ValueError(
             "The weights link every pair of sites, so once binarised they hold no "
             "spatial pattern. Narrow the distance band or kernel, or use nearest "
-            "neighbours."
+            "neighbours. Moran, Geary, G and gamma also take binarize=False, which "
+            "keeps the sizes of unequal weights."
         )
 
 
-def row_scale(counts: Ints, transformation: str, level: Any = 1.0) -> Floats:
-    """Return the weight of one link in each row, after a libpysal transformation."""
+def row_scale(
+    counts: Ints, transformation: str, level: Any = 1.0, squares: Any = None
+) -> Floats:
+    """Return the mean weight of each row's links, after a libpysal transformation.
+
+    Links of unequal sizes need their rows' sums of `squares`.
+    """
     m = np.maximum(counts, 1)
     if transformation == "r":
         return 1.0 / m
     if transformation == "v":
-        return len(m) / np.sqrt(counts).sum() / np.sqrt(m)
+        norms = np.sqrt(m if squares is None else np.maximum(squares, 1))
+        return len(m) / (counts / norms).sum() / norms
     scale = np.ones(len(m)) * (1.0 if transformation == "b" else level)
     return scale / (scale * counts).sum() if transformation == "d" else scale
 
 
 def self_weights(weights: Weights, star: Any) -> Floats | None:
-    """Read G*'s `star` as each site's own weight, in units of one neighbour's.
+    """Read G*'s `star` as each site's own weight, in units of a mean neighbour's.
 
     None stands for no self-weights, which is plain G.
     """
-    n, level = weights.links.n, weights.level if weights.even else 1.0
+    n, level = weights.links.n, weights.level if weights.whole else 1.0
     if star is None or isinstance(star, bool | np.bool_):
         if weights.diagonal is None or not (star or star is None):
             return np.ones(n) if star else None
-        return weights.diagonal / level if weights.even else np.sign(weights.diagonal)
+        return weights.diagonal / level if weights.whole else np.sign(weights.diagonal)
     own = as_floats(np.nan if isinstance(star, str) else star, "star")
     if own.shape not in ((), (n,)) or not ((own >= 0) & (own < np.inf)).all():
         raise ValueError(

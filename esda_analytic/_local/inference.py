@@ -8,7 +8,7 @@ import numpy as np
 
 from .._formulas import tails
 from .._formulas.paper import TINY, LocalTheorem, beta_transform
-from .._graphs.links import Links
+from .._graphs.links import Links, unevenness
 from .._inputs.options import Options
 from .._proximities.base import Tabulated
 from .._proximities.builtin import Marks
@@ -16,6 +16,7 @@ from .._running import run_each
 from .._statistics.base import LocalStatistic
 from .._typing import Floats, Ints, Mask
 from . import exact
+from .exact import weighted
 from .hypergeometric import mark_tails
 
 
@@ -49,7 +50,8 @@ class LocalTest:
         if self.direction is not None:
             fixed |= self.direction[block] == 0
         if self._most == self.n - 1:
-            fixed |= self.links.counts[block] == self._most
+            even = self.links.sizes is None or self.links.unevenness[block] == 0
+            fixed |= (self.links.counts[block] == self._most) & even
         if fixed.any():
             deviation[fixed] = variance[fixed] = 0.0
             fixed &= self.links.counts[block] > 0
@@ -70,7 +72,8 @@ class LocalTest:
     def sd(self) -> Floats:
         """The null standard deviation of each site's sum."""
         m = self.links.counts.astype(float)
-        return np.sqrt(m * (self.n - 1 - m) / (self.n - 2) * self._all_rows[1])
+        spread = m * (self.n - 1 - m) + (self.n - 1) * unevenness(self.links)
+        return np.sqrt(spread / (self.n - 2) * self._all_rows[1])
 
     @property
     def deviation(self) -> Floats:
@@ -113,12 +116,22 @@ class LocalTest:
         return p
 
     def _exact(self, options: Options, label: str | None) -> Floats:
-        proximity, alternative = self.proximity, options.alternative
         fixed = np.concatenate([self._rows(block)[2] for block in self.links.blocks])
-        p = np.where(fixed, 1.0, np.nan)
-        sites = np.flatnonzero(~fixed & (self.links.counts > 0))
-        if not len(sites):
-            return p
+        p, tested = np.where(fixed, 1.0, np.nan), ~fixed & (self.links.counts > 0)
+        uneven, doubtful = unevenness(self.links) > 0, np.zeros(len(p), dtype=bool)
+        for engine, chosen in ((exact, tested > uneven), (weighted, tested & uneven)):
+            if len(sites := np.flatnonzero(chosen)):
+                p[sites], doubtful[sites] = self._exact_at(
+                    sites, engine, options, label
+                )
+        self.doubtful = np.flatnonzero(doubtful)
+        return p
+
+    def _exact_at(
+        self, sites: Ints, engine: Any, options: Options, label: str | None
+    ) -> tuple[Floats, Mask]:
+        """Return some sites' p-values, and whether each may be too large."""
+        proximity, alternative = self.proximity, options.alternative
         folded = alternative == "folded"
         request = exact.Request(self.links, sites, folded, options.n_jobs, label)
         floor = exact.FLOOR
@@ -126,18 +139,16 @@ class LocalTest:
             lower, upper = mark_tails(proximity, self.links, sites, folded)
             doubtful, floor = np.zeros(len(sites)), TINY
         elif isinstance(proximity, Tabulated):
-            lower, upper, doubtful = exact.row_tails(proximity, request)
+            lower, upper, doubtful = engine.row_tails(proximity, request)
         else:
-            lower, upper, doubtful = exact.value_tails(
+            lower, upper, doubtful = engine.value_tails(
                 proximity.pool, proximity.values, request, proximity.power
             )
-        self.doubtful = sites[doubtful > 0]
         if self.direction is not None and alternative in ("greater", "lesser"):
             falls = self.direction[sites] < 0
             lower, upper = np.where(falls, [upper, lower], [lower, upper])
         value = lower + upper if folded else tails.from_tails(lower, upper, alternative)
-        p[sites] = value.clip(floor, 1.0)
-        return p
+        return value.clip(floor, 1.0), doubtful > 0
 
     def _empirical(self, options: Options) -> Floats:
         deviation, variance, fixed = self._all_rows

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._graphs.links import Neighborhoods
+from .._graphs.links import Neighborhoods, row_sizes
 from .._summaries.moments import Moments, summarize
 from .._summaries.pool import Pool
 from .._typing import Floats, Ints
@@ -84,13 +84,17 @@ class Proximity(ABC):
                     deviation[at] = variance[at] = 0.0
                 else:
                     z = ordinary.standardize(self.values[others])
-                    deviation[at], variance[at] = self._dominant_row(ordinary, z)
+                    terms, variance[at] = self._dominant_row(ordinary, z)
+                    deviation[at] = (terms * row_sizes(links, site[0])).sum()
         return deviation, variance
 
-    def _dominant_row(self, ordinary: Moments, z: Floats) -> tuple[float, float]:
-        """Redo the dominant site from its neighbours' scores `z` among the rest."""
+    def _dominant_row(self, ordinary: Moments, z: Floats) -> tuple[Floats, float]:
+        """Redo the dominant site from its neighbours' scores `z` among the rest.
+
+        Return each one's deviation, and the row's variance.
+        """
         ratio = ordinary.sd / self.moments.sd
-        return ratio * z.sum(), ratio**2
+        return ratio * z, ratio**2
 
     def _dominant_gap(self, ordinary: Moments) -> float:
         """Return how far the dominant value lies above the rest, in z units."""

@@ -86,9 +86,9 @@ class Squared(_Polynomial):
         taken += expected
         return np.subtract(links.block_lag(self._squares, block), taken, out=taken)
 
-    def _dominant_row(self, ordinary: Moments, z: Floats) -> tuple[float, float]:
+    def _dominant_row(self, ordinary: Moments, z: Floats) -> tuple[Floats, float]:
         ratio, gap = ordinary.sd / self.moments.sd, self._dominant_gap(ordinary)
-        deviation = (ratio * (z * z - 1) - 2 * gap * z).sum()
+        deviation = ratio * (z * z - 1) - 2 * gap * z
         variance = ratio**2 * (ordinary.mu[4] - 1) - 4 * gap * (
             ratio * ordinary.mu[3] - gap
         )
@@ -139,7 +139,7 @@ class Absolute(Proximity):
         third = np.add(*self._sides(3))[sites] / n - mean * (3 * second + mean**2)
         return skewness_without(n, second, third, -mean)
 
-    def _dominant_row(self, ordinary: Moments, z: Floats) -> tuple[float, float]:
+    def _dominant_row(self, ordinary: Moments, z: Floats) -> tuple[Floats, float]:
         return super()._dominant_row(
             ordinary, -np.sign(self._dominant_gap(ordinary)) * z
         )

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 from scipy.spatial.distance import cdist
 
+from .._graphs.links import row_sizes
 from .._summaries.moments import summarize
 from .._summaries.pool import Pool
 from .._summaries.units import Units
@@ -90,7 +91,8 @@ class Distance(Tabulated):
             row = self._from_afar(site)
             others = np.delete(row, site)
             members = links.members(np.array([site]), links.counts[site])
-            deviation[at] = (row[members] - others.mean()).sum()
+            terms = row[members[:, 0]] - others.mean()
+            deviation[at] = (terms * row_sizes(links, site)).sum()
             varies = np.ptp(others) > _NOISE * np.abs(others).max()
             variance[at] = max(others.var(), np.finfo(float).tiny) * varies
         return deviation, variance

@@ -32,6 +32,12 @@ class Row(NamedTuple):
     wanted: Floats
     gridded: bool
 
+    def centre(self) -> tuple[float, float]:
+        """Return a middling value of the row, and how far its mean lies above that."""
+        values = self.pool.values
+        middle = values[len(values) // 2]
+        return middle, (values - middle) @ self.pool.counts / self.pool.n
+
     @classmethod
     def whole(cls, values: Floats, counts: Ints | None, wanted: Floats) -> "Row":
         """Keep every value, in units where those tie that should."""

@@ -37,6 +37,8 @@ class Stencil:
     none themselves, and cells that are not `valid` take no part in any link.
     """
 
+    sizes = None
+
     def __init__(self, valid: Mask, window: Window) -> None:
         self.valid = valid
         self.window = window

@@ -11,7 +11,7 @@ from .._inputs.options import Options
 from .._inputs.sites import Sites, read_sites
 from .._inputs.values import rates
 from .._inputs.variables import split_variables
-from .._inputs.weights import read_weights, warn_if_altered
+from .._inputs.weights import KEEP_SIZES, read_weights, warn_if_altered
 from .._summaries.moments import Moments
 from .._typing import Floats
 from . import storage
@@ -66,15 +66,17 @@ class Result:
 
     def _read(self, data: dict[str, Any], w: Any, options: Options) -> None:
         """Validate and copy the input. An argument ``variables`` holds several."""
-        original = options.transformation in "od" and not self._takes_weights_as_given
-        weights = read_weights(w, original)
+        original = options.original and not self._takes_weights_as_given
+        weights = read_weights(w, original, options.sized)
+        options.require_fit_for(weights.links.sizes)
         if "variables" in data:
             data = split_variables(data["variables"], weights.links.n)
         self._sites = read_sites(
             data, weights, options.nan_policy, self._local, self._takes_marks
         )
         self._options, self._defined, self._built = options, None, None
-        warn_if_altered(weights, self._reads_diagonal)
+        remedy = "Pass binary weights." if self._takes_marks else KEEP_SIZES
+        warn_if_altered(weights, self._reads_diagonal, remedy * options.binarize)
         if self._twin_changes_w:
             warn_if_esda_would_transform(w, weights, options.transformation)
 
@@ -141,7 +143,7 @@ class Result:
 
     @property
     def _scale(self) -> Callable[[], Floats]:
-        """Returns the weight of one link in each kept row, and outlives the result."""
+        """Returns the mean weight of each kept row's links, and outlives the result."""
         return partial(self._sites.scale, self._options.transformation)
 
     def _matrix(self) -> sparse.csr_array:
@@ -187,7 +189,7 @@ class Result:
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        storage.check_format(state)
+        state = storage.migrated(state)
         vars(self).update(state["attributes"])
         if "input" in state:
             self._options = Options(**state["options"])

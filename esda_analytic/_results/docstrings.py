@@ -28,7 +28,12 @@ y : array_like
     One number per site, in the order of the weights.""",
     "w": """\
 w : W, Graph, WSP, or SciPy or NumPy matrix
-    The weights, which are binarised and never changed.""",
+    The weights, which are never changed.""",
+    "binarize": """\
+binarize : bool
+    Whether every neighbour counts equally, as the paper's formulas need. False keeps
+    the sizes of up to 50 million weights, and makes the accurate method the default.
+    Unequal weights allow no other, and leave the paper's p-values NaN.""",
     "two_variables": """\
 x : array_like
     The variable that is read at each site, and stays in place.
@@ -56,7 +61,7 @@ adjusted : bool
     Whether to standardise the rates by Assunção and Reis's empirical Bayes method.""",
     "transformation": """\
 transformation : {"r", "b", "d", "v", "o"}
-    The libpysal transformation applied to the binarised weights.""",
+    The libpysal transformation applied to the weights, after any binarising.""",
     "permutations": """\
 permutations : int
     How many simulations `sim` draws if it is read. It changes no p-value.""",

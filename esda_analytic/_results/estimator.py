@@ -26,6 +26,9 @@ class Estimator(ClusterResult):
     keep_simulations: bool
     n_jobs: int
 
+    #: Join counts have no such argument, nor had the estimators in old pickles.
+    binarize = True
+
     def _read_options(self, transformation: str, default: str | None = None) -> Options:
         """Validate the arguments as they now stand."""
         return read_options(
@@ -40,6 +43,7 @@ class Estimator(ClusterResult):
             n_jobs=self.n_jobs,
             transformation=transformation,
             default=default,
+            binarize=self.binarize,
         )
 
     def _start_fit(self, data: dict[str, Any], options: Options) -> None:
@@ -65,10 +69,11 @@ class Estimator(ClusterResult):
 
     @cached_property
     def connectivity(self) -> Any:
-        """The weights. A fitted result's pickle restores them in binary form."""
-        weights = self._sites.weights
-        matrix = weights.links.matrix().astype(float)
-        self._fitted_weights = pack(matrix, weights.ids, weights.kind, "b")
+        """The weights. A fitted result's pickle restores them as they were read."""
+        weights, sized = self._sites.weights, self._options.sized
+        scale = np.ones(weights.links.n) * (weights.level if sized else 1.0)
+        matrix, form = weights.links.matrix(scale), "o" if sized else "b"
+        self._fitted_weights = pack(matrix, weights.ids, weights.kind, form)
         return self._fitted_weights
 
     def _public_state(self) -> dict[str, Any]:

@@ -56,7 +56,7 @@ class GlobalResult(Result):
     @property
     def _untestable(self) -> bool:
         """Whether the weights link no pair of sites, or every pair alike."""
-        return lacks_pattern(self._sites.links, self._sites.weights.even)
+        return lacks_pattern(self._sites.links, self._sites.weights.whole)
 
     def _normal_score(self, deviation: float, variance: float) -> tuple[float, float]:
         """Return the standard error under normality, and the z-score."""
@@ -83,7 +83,9 @@ class GlobalResult(Result):
                 offset, factor = self._affine()
                 statistic = offset + factor * test.total
             return statistic, statistic, np.nan if np.isnan(statistic) else 0.0
-        self.p_beta = test.p_value(options.asking("beta", "two-sided"))
+        self.p_beta = np.nan
+        if self._sites.weights.links.sizes is None:
+            self.p_beta = test.p_value(options.asking("beta", "two-sided"))
         self.z_sim = test.z_score
         self.p_z_sim = normal_tail(self.z_sim)
         check_accuracy(test, self._set_p_values(), options)

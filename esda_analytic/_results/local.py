@@ -43,6 +43,8 @@ class LocalResult(Result):
         return self._sites.full(values)
 
     def _p_value(self, method: str, alternative: str) -> Floats:
+        if method != "exact" and self._sites.weights.links.sizes is not None:
+            return np.full(self._sites.weights.links.n, np.nan)
         test = self._test
         return self._export(test.p_value(self._options.asking(method, alternative)))
 

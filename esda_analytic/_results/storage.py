@@ -9,17 +9,23 @@ from .._graphs.links import Links
 from .._inputs.sites import Sites
 from .._inputs.weights import Weights
 
-#: The layout of a pickled result. A change to it needs a migration in `check_format`.
-FORMAT = 1
+#: The layout of a pickled result. A change to it needs a migration in `migrated`.
+FORMAT = 2
 
 
-def check_format(state: dict[str, Any]) -> None:
-    """Refuse a pickle that a later release wrote."""
+def migrated(state: dict[str, Any]) -> dict[str, Any]:
+    """Bring a pickle's state up to `FORMAT`, or refuse one from a later release."""
     if state["format"] > FORMAT:
         raise ValueError(
             f"This result was stored in format {state['format']}, and this release "
             f"reads formats up to {FORMAT}. Upgrade esda_analytic to open it."
         )
+    if state["format"] == 1 and "input" in state:
+        # Format 1 had binarised weights only.
+        options, stored = state["options"], state["input"]
+        state = state | {"options": options | {"binarize": True}}
+        state["input"] = stored | {"sizes": None}
+    return state
 
 
 def store_sites(sites: Sites) -> dict[str, Any]:
@@ -31,6 +37,7 @@ def store_sites(sites: Sites) -> dict[str, Any]:
         "keep": sites.keep,
         "indptr": weights.links.indptr,
         "indices": weights.links.indices,
+        "sizes": weights.links.sizes,
         "ids": _store_index(weights.ids),
         "kind": weights.kind,
         "level": weights.level,
@@ -42,7 +49,7 @@ def store_sites(sites: Sites) -> dict[str, Any]:
 def restore_sites(stored: dict[str, Any]) -> Sites:
     """Undo `store_sites`."""
     weights = Weights(
-        Links(stored["indptr"], stored["indices"]),
+        Links(stored["indptr"], stored["indices"], stored["sizes"]),
         _restore_index(stored["ids"]),
         *(stored[name] for name in ("kind", "level", "even", "diagonal")),
     )

@@ -18,7 +18,7 @@ class LocalStatistic(ABC):
     proximity : Proximity
     links : Neighborhoods
     scale : callable
-        Returns the weight of one link in each row. A p-value never needs it.
+        Returns the mean weight of each row's links. A p-value never needs it.
     """
 
     #: The kinds of cluster.

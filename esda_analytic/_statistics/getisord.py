@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._graphs.links import Neighborhoods
+from .._graphs.links import Neighborhoods, unevenness
 from .._proximities.base import Proximity
 from .._proximities.products import sum_of_others
 from .._summaries.moments import Moments
@@ -66,7 +66,7 @@ class LocalG(LocalStatistic):
     standardized : bool
         Whether the weights of a row add up to 1. Otherwise they are binary.
     own : ndarray, float or None
-        For G*, the weight of the site itself, in units of one neighbour's.
+        For G*, the weight of the site itself, in units of a mean neighbour's.
     total : float, optional
         The total of the whole map, if the proximity holds only a part of it.
     """
@@ -88,7 +88,7 @@ class LocalG(LocalStatistic):
         super().__init__(proximity, links, _row_scale(links, standardized, own))
 
     def link_weights(self) -> tuple[Floats, Floats]:
-        """Return the weight of one neighbour in each row, and of the site itself."""
+        """Return the mean weight of each row's neighbours, and the site's own."""
         scale = self.scale()
         return scale, scale * (self._own if self._standardized else np.sign(self._own))
 
@@ -142,6 +142,7 @@ class LocalG(LocalStatistic):
         gap = np.where(np.isclose(own, scale, rtol=1e-12, atol=0), 0.0, own - scale)
         others = size - 1 - m
         spread = m * others * scale**2 + m * gap**2 + others * own**2
+        spread += size * scale**2 * unevenness(links)
         return (scale * m + own) / size, deviation, variance * spread / (size - 1)
 
 

@@ -107,7 +107,7 @@ def value_tails(pool: Pool, values: Floats, request: Request, power: int = 0) ->
         order = np.argsort(gone if power else counts[some])
         *blocks, last = np.array_split(order, -(-len(some) // size))
         # The two ends share the fewest laws and take longest, so threads start there.
-        return _in_blocks(test, [last, *blocks], asked)
+        return in_blocks(test, [last, *blocks], asked)
 
     if power or sharing < _BRACKETED:
         tails = solve(np.arange(len(sites)))
@@ -148,7 +148,7 @@ def row_tails(proximity: Tabulated, request: Request) -> Floats:
             found.append((at[np.concatenate(asked)], tails))
         return np.concatenate([f[0] for f in found]), np.hstack([f[1] for f in found])
 
-    return _in_blocks(test, blocks, request)
+    return in_blocks(test, blocks, request)
 
 
 def _listed(rows: list[Row], m: list[Ints], folded: bool, budget: Budget) -> Floats:
@@ -166,11 +166,9 @@ def _listed(rows: list[Row], m: list[Ints], folded: bool, budget: Budget) -> Flo
     tails = _test(solver, draws)
     if not folded:
         return tails
-    centre = stack.values[(low + high) // 2]
-    pools = (row.pool for row in rows)
-    means = [(p.values - p.values[len(p.values) // 2]) @ p.counts / p.n for p in pools]
+    centre, means = np.transpose([row.centre() for row in rows])[:, which]
     terms = members - draws.taken.spread(centre)
-    return _fold(solver, draws, terms, sizes * np.array(means)[which], tails)
+    return _fold(solver, draws, terms, sizes * means, tails)
 
 
 def _unrounded(rows: int) -> int:
@@ -187,7 +185,7 @@ def _members(request: Request, at: Ints) -> tuple[Ints, Ints]:
     return at[np.concatenate(parts)], np.concatenate(members)
 
 
-def _in_blocks(
+def in_blocks(
     test: Callable[[Ints, Budget], tuple[Ints, Floats]],
     blocks: list[Ints],
     request: Request,
