@@ -19,6 +19,13 @@ _UNRESOLVED, _SELDOM = 0.03, 30
 #: The modal draw is counted apart within this many periods of the threshold.
 _NEAR = 0.25
 
+#: Weights are equal within this share. The sums that they give lie unevenly, so that
+#: their mean spacing is taken so many times.
+_EQUAL, _CLUMPING = 1e-9, 2
+
+#: A wave under this many times the length that the filter passes is not seen whole.
+_BEYOND = 1.5
+
 #: Sums of whole numbers are searched for a lattice down to 1/q of the heaviest weight.
 _FRACTIONS = np.arange(1, 13)
 
@@ -81,9 +88,16 @@ def hidden_step(merger: Merger, weights: Floats, resolved: Floats) -> Floats:
     mean = weights.sum(axis=1) / (weights > 0).sum(axis=1)
     steps = np.column_stack([weights[:, :1] / _FRACTIONS, mean])
     angles = (2 * np.pi * weights).astype(np.float32)
-    result = np.zeros(len(weights))
+    # Equal weights tie whenever the sum of each group of them is the same.
+    first = (np.diff(weights, prepend=np.inf) < -_EQUAL * weights) & (weights > 0)
+    group = first.cumsum(axis=1) - 1 + weights.shape[1] * np.arange(len(mean))[:, None]
+    sizes = np.bincount(group[weights > 0], minlength=group.size).reshape(group.shape)
+    spread = 2 * np.pi * variance
+    ties = np.maximum(spread * sizes, 1).prod(axis=1) ** -0.5 * (sizes > 1).any(axis=1)
+    result = _CLUMPING * ties * np.sqrt(spread * (weights**2).sum(axis=1))
+    result *= result < _CLUMPING * resolved
     for step in steps.T:
         cosines = np.cos(angles / step[:, None].astype(np.float32))
         depth = np.exp(-variance * (1 - cosines).sum(axis=1))
-        result = np.fmax(result, depth * step * (step < resolved))
+        result = np.fmax(result, depth * step * (step < _BEYOND * resolved))
     return result

@@ -11,6 +11,9 @@ import numpy as np
 
 from ...._typing import Floats, Ints
 
+#: The most ways to pair off the slots that are tried. Up to 16 slots, those are all pairs.
+_PAIRINGS = 15
+
 
 class Pairs(NamedTuple):
     """Slots 0 and 1, 2 and 3, and so on, as stand-ins for all pairs of slots.
@@ -36,6 +39,19 @@ def pair_counts(weights: Floats) -> Floats:
     first, second = weights[:, ::2], weights[:, 1::2]
     later = np.pad(lighter[:, 2::2], ((0, 0), (0, 1)))
     return np.where(second > 0, 1 + later / first + later / second, 0.0)
+
+
+def pairings(width: int) -> Ints:
+    """Return orders of the slots whose pairs sample all pairs evenly, none twice.
+
+    They are rounds of a round robin, in which the first slot stays in place.
+    """
+    count, others = min(width - 1, _PAIRINGS), width - 1
+    rounds = (np.arange(count) * 2 + 1) * others // (2 * count)
+    turns = np.arange(width)
+    orders = 1 + (rounds[:, None] + turns // 2 * (-1) ** turns) % others
+    orders[:, 0] = 0
+    return orders
 
 
 def multiply(

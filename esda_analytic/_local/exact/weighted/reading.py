@@ -6,14 +6,15 @@ import numpy as np
 from scipy import special
 
 from ...._typing import Floats, Ints, Mask
-from ..draws import Runs, distinct, fingerprint
+from ..draws import groups
 from . import atoms
-from .product import Pairs, multiply, pair_counts
+from .factors import Factors
+from .product import pair_counts, pairings
 from .remainder import Remainder
 from .spans import Merger, Span
-from .spectra import Band
+from .spectra import Band, passed_frequency
 from .sums import Sums
-from .windows import Windows, choose
+from .windows import choose
 
 #: Weights are rounded to so many steps an octave, so that sites share transforms. The
 #: observed sum takes the same weights, which keeps ties and moves p by about 1%.
@@ -21,28 +22,30 @@ _STEPS = 64
 
 #: A value is a pile if it holds this share of the pool. Sums then have large atoms, so
 #: weights are rounded no coarser than the transform resolves.
-PILE = 0.02
+_PILE = 0.02
 
-#: Complex numbers in a table of transforms, and in an array of the inner loops.
-_TABLE, _IN_CACHE = 1 << 22, 1 << 15
+#: What lies a period above the threshold is damped by exp of minus one of these. The
+#: second magnifies errors in an upper tail, but is needed in a small lower one, such as
+#: one that is likely from so many standard deviations below the mean.
+_DAMPINGS, _DEEP = (10.0, 28.0), 1.0
 
-#: Stands in for the weight of an empty slot, which has no logarithm.
-_NOTHING = 2.0**-1020
-
-#: Runs are cut for weights an octave apart, so this many marks a frequency reach across
-#: the lightest one's window and leave the heaviest one's runs under a wavelength.
-_MARKS = 1.5
+#: Repeats in many pairs of slots are a small correction, read with no more frequencies.
+_PAIRED_SIZE = 64
 
 #: The share of the lookalikes that may lie far enough off to be counted twice.
 _STRAYS = 0.02
 
 
 class Plan(NamedTuple):
-    """How to read: the `band`, whether to measure `repeats`, and how many `leaders`."""
+    """How to read: how many frequencies, and how to measure `repeats`.
 
-    band: Band
-    repeats: bool
-    leaders: int
+    That is 0 for not at all, 1 for in a few pairs of slots, and 2 for in many. With
+    `damped`, every site takes the stronger damping.
+    """
+
+    size: int
+    damped: bool
+    repeats: int
 
 
 class Reading(NamedTuple):
@@ -72,52 +75,71 @@ class Reading(NamedTuple):
 
 
 def read(merger: Merger, sums: Sums, plan: Plan, upward: Mask) -> Floats:
-    """Return the fields of a `Reading`. Leaders are the greatest terms if `upward`."""
-    rows, band = merger.rows, plan.band
-    span, leaders = Span.of(rows, sums), np.empty((plan.leaders, len(upward)))
-    for k in range(plan.leaders):
-        leaders[k], span = span.peeled(rows, upward)
-    remainder = sums.reservoir and Remainder.of(rows, sums.reservoir, span, leaders)
-    windows = choose(merger, sums, remainder)
-    period, piled = 1 / np.abs(windows.scale), merger.mode[1] > PILE
-    steps = max(_STEPS, band.size * piled)
+    """Return the fields of a `Reading`.
+
+    `upward` has a row for each leader: whether it is the greatest term left or the least.
+    """
+    rows, leaders = merger.rows, np.empty(upward.shape)
+    span, passed = Span.of(rows, sums), passed_frequency(plan.size)
+    for k, side in enumerate(upward):
+        leaders[k], span = span.peeled(rows, side)
+    remainder = sums.reservoir and Remainder(rows, sums.reservoir, span, leaders)
+    windows, depth = choose(merger, sums, remainder)
+    period, piled = 1 / np.abs(windows.scale), merger.mode[1] > _PILE
+    steps = max(_STEPS, plan.size * piled)
     weights = np.exp2(np.rint(np.log2(sums.weights / period[:, None]) * steps) / steps)
     rounded = sums._replace(weights=weights * period[:, None])
     threshold, far = rounded.observed(rows, windows.base), np.zeros(len(period))
-    if sums.reservoir is not None and remainder is not None:
-        threshold += sums.reservoir.observed - remainder.offset
-        far = remainder.reach(-1) + remainder.reach(1)
-    threshold *= windows.scale
-
-    alike = atoms.lookalikes(rows, rounded, period / band.passed, far)
+    if remainder is not None:
+        threshold += remainder.threshold
+        far = remainder.below + remainder.above
+    alike = atoms.lookalikes(rows, rounded, period / passed, far)
     place, chance = atoms.modal(merger, rounded, windows.scale, alike)
-    found = np.zeros((4, len(period)), dtype=complex)
-    items = sums.items(rows)
-    factors = _Factors(merger, plan, span, windows, weights, items, leaders, remainder)
-    for at, transforms in factors.products():
-        transforms *= band.waves(-threshold[at])
-        transforms[0] -= alike.chance[at, None]
-        if chance[at].any():
-            transforms[0] -= chance[at, None] * band.waves(place[at])
-        found[:3, at] = band.invert(transforms[0])
-        found[3, at] = band.invert(transforms[1])[0] if plan.repeats else 0.0
-    below, density, _, excess = found.real
-    below += alike.chance / 2 + chance * (place < 0)
-    doubt = np.abs(found[2]) / 2
-    doubt += _STRAYS * alike.chance * (alike.heavy < (weights > 0).sum(axis=1))
-    if piled and rows.gridded:
-        step = atoms.hidden_step(merger, sums.weights, 1.5 * period / band.passed)
-        doubt += np.abs(density) * step / period / 2
-    aliased = np.exp(-band.damping) * (below < 0.5)
 
-    small = np.minimum(below, 1 - below).clip(1e-300)
+    found = np.zeros((5, len(period)))
+    damping = np.take(_DAMPINGS, plan.damped | (depth > _DEEP))
+    counts = pair_counts(sums.weights) if plan.repeats == 1 else None
+    for same in groups(damping):
+        band = Band(plan.size, float(damping[same[0]]))
+        factors = Factors(merger, band, span, windows, weights, leaders, remainder)
+        for at, transforms in factors.products(same, counts):
+            transforms *= band.waves(-threshold[at] * windows.scale[at])
+            transforms[0] -= alike.chance[at, None]
+            if chance[at].any():
+                transforms[0] -= chance[at, None] * band.waves(place[at])
+            found[:4, at] = band.invert(transforms[0])
+            found[4, at] = band.invert(transforms[1])[0] if plan.repeats == 1 else 0.0
+        if plan.repeats == 2:
+            found[4, same] = _excess(factors, same, threshold * windows.scale)
+    below, density, spike, cut, excess = found
+    below += alike.chance / 2 + chance * (place < 0)
+    doubt = _STRAYS * alike.chance * (alike.heavy < (weights > 0).sum(axis=1))
+    if piled and rows.gridded:
+        step = atoms.hidden_step(merger, sums.weights, period / passed)
+        doubt += np.abs(density) * step / period / 2
+    doubt += cut / 2
+    aliased = np.exp(-damping) * (below < 0.5) * (damping < _DAMPINGS[-1])
+
+    before = np.minimum(below, 1 - below).clip(1e-300)
     if plan.repeats:
-        crowding = weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1) / items
-        below = _without_repeats(below, excess, np.nan_to_num(crowding))
-    ratio = np.minimum(below, 1 - below).clip(1e-300) / small
+        below = _without_repeats(below, excess, sums.effective / sums.items(rows))
+    ratio = np.minimum(below, 1 - below).clip(1e-300) / before
     below = np.where(windows.scale > 0, below, 1 - below)
-    tied, spike = alike.chance * ratio, found[2].real * ratio
+    tied, spike, doubt = ratio * [alike.chance, spike, doubt]
     return np.array([below, tied, alike.heavy, spike, doubt, aliased, np.log(ratio)])
+
+
+def _excess(factors: Factors, sites: Ints, threshold: Floats) -> Floats:
+    """Return what repeats add to some sites' lower tails, from many pairs of slots."""
+    width = factors.weights.shape[1]
+    orders, band = pairings(width), factors.band
+    band = band._replace(size=min(band.size, _PAIRED_SIZE))
+    paired = factors._replace(band=band).paired_off(sites, orders)
+    threshold = threshold[sites].repeat(len(orders))
+    result, counts = np.empty(len(threshold)), np.ones((len(threshold), width // 2))
+    for at, (_, excess) in paired.products(np.arange(len(result)), counts):
+        result[at] = band.invert(excess * band.waves(-threshold[at]))[0]
+    return result.reshape(len(sites), -1).mean(axis=1) * (width - 1)
 
 
 def _without_repeats(below: Floats, excess: Floats, crowding: Floats) -> Floats:
@@ -129,114 +151,3 @@ def _without_repeats(below: Floats, excess: Floats, crowding: Floats) -> Floats:
     gain = 2 / (1 - crowding + np.sqrt(1 - crowding))
     moved = z - gain * excess * np.sqrt(2 * np.pi) * np.exp(z * z / 2)
     return np.where(np.minimum(below, 1 - below) > 1e-13, special.ndtr(moved), below)
-
-
-class _Factors(NamedTuple):
-    """All that the transforms of some sites' sums are made of.
-
-    The `weights` are in periods for a unit of a term.
-    """
-
-    merger: Merger
-    plan: Plan
-    span: Span
-    windows: Windows
-    weights: Floats
-    items: Ints
-    leaders: Floats
-    remainder: Remainder | None
-
-    def products(self, sites: Ints | None = None):  # type: ignore[no-untyped-def]
-        """Yield a few sites at a time, with what `multiply` gives for them."""
-        sites = np.arange(len(self.items)) if sites is None else sites
-        band, weights = self.plan.band, self.weights[sites]
-        width = weights.shape[1]
-        if self.plan.repeats:
-            weights = np.hstack([weights, weights[:, ::2] + weights[:, 1::2]])
-        weights = np.maximum(weights, _NOTHING)
-        base, scale, centred = self.windows.select(sites)
-        row = fingerprint(self.span.select(sites).prints(), base, scale > 0, centred)
-        example, slots = distinct(
-            fingerprint(row.repeat(weights.shape[1]), weights.ravel())
-        )
-        if len(example) * band.size > _TABLE and len(sites) > 1:
-            order = np.lexsort([np.abs(scale), self.span.own[sites]])
-            parts = min(-(-len(example) * band.size // _TABLE) + 1, len(sites))
-            for some in np.array_split(sites[order], parts):
-                yield from self.products(some)
-            return
-        owner = example // weights.shape[1]
-        table = self._table(sites[owner], row[owner], weights.ravel()[example])
-        slots = slots.reshape(weights.shape)
-        counts = None
-        if self.plan.repeats:
-            free = self.items[sites, None] - self.plan.leaders - 1
-            counts = pair_counts(self.weights[sites]) / free
-        step = max(_IN_CACHE // (band.size << self.plan.leaders), 1)
-        for start in range(0, len(sites), step):
-            some = slice(start, start + step)
-            pairs = None if counts is None else Pairs(slots[some, width:], counts[some])
-            yield (
-                sites[some],
-                self._product(sites[some], table, slots[some, :width], pairs),
-            )
-
-    def _product(
-        self, at: Ints, table: Floats, slots: Ints, pairs: Pairs | None
-    ) -> Floats:
-        band, windows, unused, rest = (
-            self.plan.band,
-            self.windows.select(at),
-            None,
-            None,
-        )
-        low, high = windows.limits
-        terms = self.merger.rows.terms(
-            self.span.own[at], windows.base, self.leaders[:, at]
-        )
-        x = (terms * np.sign(windows.scale))[:, :, None] * self.weights[at]
-        leaders = band.atoms(x, (low[:, None], high[:, None]))
-        if self.remainder is not None:
-            remainder = Remainder(*(field[at] for field in self.remainder))
-            unused, rest = remainder.transforms(
-                band, windows.scale, (low, high), len(x)
-            )
-            # A leader that a slot takes does not give its piece's median either.
-            taken = band.waves(-remainder.medians[:, : len(x)].T * windows.scale)
-            leaders *= taken[:, :, None]
-        result = multiply(table, slots, pairs, leaders, unused, self.items[at])
-        return result if rest is None else result * rest
-
-    def _table(self, site: Ints, row: Ints, weight: Floats) -> Floats:
-        """Transform the law of each `weight` times a term of its site's row."""
-        band, octave = self.plan.band, np.frexp(weight)[1]
-        example, tier = distinct(fingerprint(row, octave))
-        order, table = np.argsort(tier), np.empty((len(site), band.size + 2), complex)
-        slots, count = Runs(np.bincount(tier)), int(_MARKS * band.size)
-        step = max(_IN_CACHE // count, 1)
-        for start in range(0, len(example), step):
-            some = example[start : start + step]
-            windows = self.windows.select(site[some])
-            sign, (low, high) = np.sign(windows.scale), windows.limits
-            marks = np.arange(count + 1) - (count // 2 * windows.centred)[:, None]
-            marks = marks * np.ldexp(sign / band.size, -octave[some])[:, None]
-            merged = self.merger.runs(self.span.select(site[some]), windows.base, marks)
-            runs = Runs(np.bincount(merged.owner))
-            mine = order[slots.entries(np.arange(start, start + len(some)))]
-            for first in range(0, len(mine), step):
-                at = mine[first : first + step]
-                which = tier[at] - start
-                entries, each = runs.entries(which), runs.sizes[which]
-                factor, cap = (
-                    (weight[at] * sign[which]).repeat(each),
-                    high[which].repeat(each),
-                )
-                table[at] = band.transform(
-                    np.arange(len(at)).repeat(each),
-                    len(at),
-                    merged.share[entries],
-                    merged.mean[entries] * factor,
-                    merged.sd[entries] * factor,
-                    (-cap, cap),
-                )
-        return table

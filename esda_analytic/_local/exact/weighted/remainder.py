@@ -10,20 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._typing import Floats, Ints
+from ...._typing import Floats, Ints, Number
+from ..draws import Runs
 from ..rows import Rows
 from .spans import Span
 from .spectra import Band
 from .sums import Reservoir, Sums
 
 #: From either end, each class stops at this many times the rank of the last.
-_GROWTH = 1.4
+_GROWTH = 1.5
 
 #: A class of about half of what is left has no skewness, and would take endless draws.
 _LEAST_LEAN = 0.25
 
 #: The remainder is taken to stay within this many standard deviations of its short side.
 _REACH = 6
+
+#: So many of the outermost classes of items hold one or two. Only their pieces can lie
+#: far from their means most of the time.
+_SINGLE = 8
 
 
 def _classes(values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -106,110 +111,112 @@ class _Ordered(NamedTuple):
         falling = np.minimum.accumulate(leverage, axis=1)
         return cls(counts / n, means, spreads, later, draws, size, falling)
 
-    def met(self, size: Floats, first: Ints) -> tuple[Floats, Floats]:
+    def met(self, size: Floats, first: Ints, share: Number) -> tuple[Floats, Floats]:
         """Return the terms and the chances of pairing with the classes from `first` on.
 
-        Two terms stand for a class, and a last one of 0 for meeting an earlier class.
+        These members are only a `share` of those that can be met. Two terms stand for a
+        class, and a last one of 0 for meeting any other member.
         """
         centre = np.take_along_axis(self.later, first, axis=1)[:, :, None]
-        values = np.hstack([self.means - self.spreads, self.means + self.spreads])
-        turns = np.tile(np.arange(self.means.shape[1]), 2)
-        chances = (turns >= first[:, :, None]) * np.tile(self.chances / 2, 2)[:, None]
-        terms = size[:, :, None] * (values[:, None] - centre) * (chances > 0)
-        missed = np.maximum(1 - chances.sum(axis=2, keepdims=True), 0.0)
-        return np.dstack([terms, 0 * missed]), np.dstack([chances, missed])
+        last = np.zeros((len(size), 1))
+        values = np.hstack([self.means - self.spreads, self.means + self.spreads, last])
+        turns = np.append(np.tile(np.arange(self.means.shape[1]), 2), -1)
+        halves = np.hstack([self.chances / 2, self.chances / 2, last])
+        chances = (turns >= first[:, :, None]) * halves[:, None]
+        chances *= np.reshape(share, (-1, 1))
+        chances[:, :, -1] = np.maximum(1 - chances.sum(axis=2), 0.0)
+        terms = values[:, None] - centre
+        terms *= size[:, :, None]
+        terms[:, :, -1] = 0.0
+        return terms, chances
 
 
 def _from_here(values: Floats) -> Floats:
     return np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
 
 
-class Remainder(NamedTuple):
-    """Independent pieces, by site, piece and outcome. The first are the leaders'.
+class Remainder:
+    """Pairs the `reservoir` with the `leaders`, and with the items of a `span`.
+
+    Arrays run over sites and pieces, of which the leaders' come first. A piece is drawn
+    some times from a few terms, which are measured from its median.
 
     Attributes
     ----------
-    terms, chances : ndarray
-        What one draw of a piece can give, measured from its median.
-    draws : ndarray
-        How often each piece is drawn.
     medians : ndarray
+    threshold : ndarray
+        The observed sum, less all the medians.
+    below, above : ndarray
+        About how far from zero the sum can lie.
     """
 
-    terms: Floats
-    chances: Floats
-    draws: Floats
-    medians: Floats
-
-    @classmethod
-    def of(
-        cls, rows: Rows, reservoir: Reservoir, span: Span, leaders: Floats
-    ) -> "Remainder":
-        """Pair the reservoir with the items of a `span`, and with the `leaders`."""
-        n, own = int(span.ranks[0] @ [-1, 1, -1, 1]), span.own[:, None]
+    def __init__(
+        self, rows: Rows, reservoir: Reservoir, span: Span, leaders: Floats
+    ) -> None:
+        n, own = int(span.items[0]), span.own[:, None]
         base = span.value(rows, np.array([n // 2]))
         row = np.sort(rows.terms(own, base, span.value(rows, np.arange(n))), axis=1)
-        unit = np.maximum(np.abs(row[:, [0, -1]]).max(axis=1, keepdims=True), 1e-300)
-        items, slots = _Ordered.of(*_classes(row / unit)), _Ordered.of(*reservoir[:3])
-        leads = (rows.terms(own, base, leaders.T) / unit) - items.later[:, :1]
+        leads = rows.terms(own, base, leaders.T)
+        # In this unit, squares of terms neither overflow nor vanish.
+        unit = np.abs(np.hstack([row[:, [0, -1]], leads])).max(axis=1).clip(1e-300)
+        items = _Ordered.of(*_classes(row / unit[:, None]))
+        slots = _Ordered.of(*reservoir[:3])
+        leads = leads / unit[:, None] - items.later[:, :1]
         earlier = slots.leverage[:, None] > items.leverage[:, :, None]
         first = np.hstack([np.zeros(leads.shape, np.intp), earlier.sum(axis=2)])
-        parts = [
-            slots.met(np.hstack([leads, items.size]), first),
-            items.met(slots.size, (~earlier).sum(axis=1)),
-        ]
-        width = max(terms.shape[2] for terms, _ in parts)
+        # A leader's piece counts only if no heavy slot takes it; the others allow for it.
+        share = np.full(first.shape[1], reservoir.counts[0].sum() / (n + len(leaders)))
+        share[: len(leaders)] = 1.0
+        terms, chances = slots.met(np.hstack([leads, items.size]), first, share)
+        once = slice(len(leaders) + _SINGLE)
+        medians = _median(terms[:, once], chances[:, once])
+        terms[:, once] -= medians[:, :, None]
+        parts = (terms, chances), items.met(slots.size, (~earlier).sum(axis=1), 1.0)
+        self._draws = np.hstack([np.ones(leads.shape), items.draws, slots.draws])
+        self._pieces = Runs(np.hstack([(c > 0).sum(axis=2) for _, c in parts]).ravel())
+        self._sites = Runs(self._pieces.sizes.reshape(len(unit), -1).sum(axis=1))
         terms, chances = (
-            np.hstack(
-                [np.pad(a, ((0, 0), (0, 0), (0, width - a.shape[2]))) for a in both]
-            )
+            np.hstack([a.reshape(len(unit), -1) for a in both])
             for both in zip(*parts, strict=True)
         )
-        terms *= unit[:, :, None]
-        # Only a piece that is drawn once can lie far from its mean most of the time.
-        medians, once = np.zeros(terms.shape[:2]), slice(0, len(leaders) + 8)
-        medians[:, once] = _median(terms[:, once], chances[:, once])
-        draws = np.hstack([np.ones(leads.shape), items.draws, slots.draws])
-        return cls(terms - medians[:, :, None], chances, draws, medians)
+        self._terms, self._chances = terms[chances > 0], chances[chances > 0]
+        self._unit, offset = unit, (medians * self._draws[:, once]).sum(axis=1)
+        self.medians = medians * unit[:, None]
+        self.threshold = reservoir.observed - offset * unit
+        self.below, self.above = (self._reach(side, offset) for side in (-1, 1))
 
-    @property
-    def offset(self) -> Floats:
-        """What measuring from the medians took from each site's sum."""
-        return (self.medians * self.draws).sum(axis=1)
+    def _total(self, by_piece: Floats) -> Floats:
+        return (by_piece.reshape(self._draws.shape) * self._draws).sum(axis=1)
 
-    def reach(self, side: float) -> Floats:
-        """Return about how far above zero the sum can lie, or for `side` -1, below."""
-        outward = np.maximum(side * self.terms, 0.0)
-        most = outward.max(axis=2)
-        unit = np.maximum(most.max(axis=1), np.finfo(float).tiny)
-        squares = ((outward / unit[:, None, None]) ** 2 * self.chances).sum(axis=2)
-        sd = unit * np.sqrt(2 * (squares * self.draws).sum(axis=1))
-        likely = np.maximum(-side * self.offset, 0) + _REACH * sd + unit
-        return np.minimum((most * self.draws).sum(axis=1), likely)
+    def _reach(self, side: float, offset: Floats) -> Floats:
+        outward = np.maximum(side * self._terms, 0.0)
+        most = self._pieces.reduce(outward, np.maximum)
+        variance = 2 * self._total(self._pieces.reduce(outward**2 * self._chances))
+        likely = np.maximum(-side * offset, 0) + _REACH * np.sqrt(variance)
+        likely += most.reshape(self._draws.shape).max(axis=1)
+        return np.minimum(self._total(most), likely) * self._unit
 
     def moments(self, limit: Floats) -> tuple[Floats, Floats]:
         """Return the sum's mean and sd, with terms clipped to a `limit`."""
-        limit = np.maximum(limit, np.finfo(float).tiny)
-        terms = (self.terms / limit[:, None, None]).clip(-1, 1)
-        mean, square = (terms * self.chances).sum(2), (terms**2 * self.chances).sum(2)
-        variance = np.maximum((self.draws * (square - mean**2)).sum(axis=1), 0)
-        return (self.draws * mean).sum(axis=1) * limit, np.sqrt(variance) * limit
+        limit = self._sites.spread(limit / self._unit)
+        terms = np.minimum(np.maximum(self._terms, -limit), limit)
+        mean = self._pieces.reduce(terms * self._chances)
+        variance = self._pieces.reduce(terms * terms * self._chances) - mean**2
+        sd = np.sqrt(np.maximum(self._total(variance), 0))
+        return self._total(mean) * self._unit, sd * self._unit
 
     def transforms(
-        self, band: Band, scale: Floats, window: tuple[Floats, Floats], leaders: int
+        self, site: int, band: Band, scale: float, cap: float, leaders: int
     ) -> tuple[Floats, Floats]:
         """Transform `scale` times each leader's piece, and times the sum of the rest."""
-        used, shape = self.chances > 0, self.draws.shape
-        counts = used.sum(axis=2)
-        owner, each = np.arange(counts.size).repeat(counts.ravel()), counts.sum(axis=1)
-        x = self.terms[used] * scale.repeat(each)
-        limits = window[0].repeat(each), window[1].repeat(each)
-        table = band.transform(owner, counts.size, self.chances[used], x, 0.0, limits)
-        table = table.reshape(*shape, -1)
-        rest, draws = table[:, leaders:], self.draws[:, leaders:, None]
-        size = (np.log(np.abs(rest) + 1e-300) * draws).sum(axis=1)
-        angle = (np.arctan2(rest.imag, rest.real) * draws).sum(axis=1)
-        return table[:, :leaders].swapaxes(0, 1), np.exp(size + 1j * angle)
+        start, draws = self._sites.starts[site], self._draws[site]
+        mine = slice(start, start + self._sites.sizes[site])
+        sizes = self._pieces.sizes[site * len(draws) :][: len(draws)]
+        x = self._terms[mine] * (self._unit[site] * scale)
+        table = band.transform(sizes, self._chances[mine], x, None, cap)
+        rest, draws = table[leaders:], draws[leaders:]
+        size = draws @ np.log(rest.real**2 + rest.imag**2 + 1e-300) / 2
+        return table[:leaders], np.exp(size + 1j * (draws @ np.angle(rest)))
 
 
 def _median(terms: Floats, chances: Floats) -> Floats:

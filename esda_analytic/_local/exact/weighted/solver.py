@@ -7,9 +7,9 @@ from ...._typing import Floats, Ints, Mask
 from ..draws import distinct, fingerprint, groups
 from ..solver import FLOOR, TAIL, Budget
 from . import remainder
+from .levels import read_between
 from .reading import Plan, Reading, read
 from .spans import Merger, Span
-from .spectra import Band
 from .sums import Sums
 
 #: Each pair is for p-values above and below `TAIL`, as shares of them. The first is the
@@ -17,17 +17,26 @@ from .sums import Sums
 #: second, and more leaders are kept from repeating if they change it by the third.
 _TOLERANCE, _FEW_REPEATS, _MANY_REPEATS = (0.05, 0.2), (0.01, 0.15), (0.2, 0.4)
 
-#: The frequencies, the dampings and the leaders of one reading after another.
-_SIZES = np.array([32, 64, 128, 256, 1024, 4096])
-_DAMPINGS = (10.0, 28.0)
-_LEADERS = (0, 3, 6)
+#: A few pairs of slots can misjudge repeats by their whole effect, so above `TAIL` many
+#: are used where that is more than this share.
+_ROUGH_REPEATS = 0.06
+
+#: A site is reported if its doubt stays so many times what is accepted.
+_REPORTED = 4
+
+#: The frequencies of one reading after another. From the place `_FINE` on, they are paid
+#: for from the budget.
+_SIZES, _FINE = (32, 64, 128, 256, 1024, 4096, 16384), 4
+
+#: Leaders are added so many at a time, up to so many times. Each doubles the work.
+_LEADERS, _BATCHES = 3, 2
 
 #: A site with more slots than this, and than this share of the items, keeps so many and
 #: moves the others to a reservoir.
 _HEAVY, _DENSE = 32, 0.125
 
-#: Repeats matter at most sites if the slots number this share of the items.
-_CROWDED = 0.01
+#: Repeats matter at most sites if the slots count for this share of the items.
+_CROWDED = 0.007
 
 #: The most items that are listed at once, for the sites that have a reservoir.
 _LISTED = 1 << 18
@@ -84,52 +93,62 @@ def _likely_repeats(p: Floats, slots: Ints, items: Ints) -> Floats:
     return result
 
 
+def _long_above(merger: Merger, sums: Sums) -> Mask:
+    """Tell where the greatest term lies farther from the middle one than the least."""
+    rows, span = merger.rows, Span.of(merger.rows, sums)
+    middle = span.value(rows, span.items[:, None] // 2)[:, 0]
+    ends = (span.peeled(rows, np.full(len(middle), up))[0] for up in (False, True))
+    return sum(rows.terms(sums.own, middle, end) for end in ends) > 0
+
+
 def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:
+    """Read all sites, and read again with more care those that need it."""
     count, width = sums.weights.shape
-    items, slots = (
-        sums.items(merger.rows),
-        np.maximum((sums.weights > 0).sum(axis=1), 1),
-    )
-    # Each site's place among the sizes, the dampings and the leaders, and the repeats.
+    items, slots = sums.items(merger.rows), (sums.weights > 0).sum(axis=1).clip(1)
+    # Only a leader cannot be both in a heavy slot and in the reservoir.
+    outer = np.empty((0, count), dtype=bool)
+    if sums.reservoir is not None:
+        outer = np.tile(_long_above(merger, sums), (_LEADERS, 1))
+    # For each site: its size's place, its leaders in batches, and the rest of its plan.
     steps = np.zeros((4, count), dtype=np.intp)
-    steps[3] = slots > _CROWDED * items
-    found, settled = (
-        np.zeros((len(Reading._fields), count)),
-        np.zeros(count, dtype=bool),
-    )
+    steps[3] = (sums.effective > _CROWDED * items) | bool(sums.reservoir)
+    most = [[len(_SIZES) - 1], [_BATCHES - len(outer) // _LEADERS], [1], [2]]
+    found, settled = np.zeros((len(Reading._fields), count)), np.zeros(count, bool)
     pending = np.arange(count)
     while len(pending):
-        earlier = Reading(*found[:, pending])
-        for at in (pending[g] for g in groups([12, 6, 2, 1] @ steps[:, pending])):
-            size, damping, leaders, repeats = steps[:, at[0]]
-            band = Band(int(_SIZES[size]), _DAMPINGS[damping])
-            plan = Plan(band, bool(repeats), _LEADERS[leaders])
-            found[:, at] = read(merger, sums.select(at), plan, found[0, at] > 0.5)
-            STATS[plan] += len(at)
-        now, had = Reading(*found[:, pending]), steps[:, pending]
+        earlier, had = Reading(*found[:, pending]), steps[:, pending]
+        for at in (pending[same] for same in groups([24, 6, 3, 1] @ had)):
+            size, batches, damped, repeats = steps[:, at[0]].tolist()
+            plan = Plan(_SIZES[size], damped, repeats)
+            tested = np.tile(found[0, at] > 0.5, (_LEADERS * batches, 1))
+            upward = np.vstack([outer[:, at], tested])
+            if size or len(upward):
+                found[:, at] = read(merger, sums.select(at), plan, upward)
+            else:
+                found[:, at] = read_between(merger, sums.select(at), plan)
+            STATS[(*plan, len(upward))] += len(at)
+        now = Reading(*found[:, pending])
         p = np.minimum(now.below, 1 - now.below).clip(FLOOR) + now.tied / 4
-        far = (p <= TAIL).astype(np.intp)
-        allowed = np.maximum(p * np.take(_TOLERANCE, far), FLOOR)
-        coarse = ~(now.doubt <= allowed)
+        far, allowed = p <= TAIL, _allowed(p)
         # A spike that a much finer reading leaves as it was is a tie.
-        steady = (
-            np.abs(now.spike - earlier.spike) + 2 * now.doubt - now.spike < 2 * allowed
-        )
-        coarse &= ~(steady & (had[0] >= len(_SIZES) - 2))
-        settled[pending] = ~coarse
-        seen = p > np.maximum(now.doubt, FLOOR)
+        tie = (abs(now.spike - earlier.spike) < allowed) & (had[0] + merger.rows.gridded > _FINE)
+        settled[pending] = (now.doubt <= allowed) | tie
         likely = _likely_repeats(p + now.doubt, slots[pending], items[pending])
-        wanted = had + [
-            coarse,
+        rough = (abs(now.repeats) > _ROUGH_REPEATS) & (p > TAIL) & (not len(outer))
+        wanted = [
+            ~settled[pending],
+            (p > now.doubt + FLOOR) & (abs(now.repeats) > np.take(_MANY_REPEATS, far)),
             now.aliased > allowed / 2,
-            seen & (np.abs(now.repeats) > np.take(_MANY_REPEATS, far)),
-            (p + now.doubt > 10 * FLOOR) & (likely > np.take(_FEW_REPEATS, far)),
+            np.where(
+                had[3],
+                rough,
+                (p + now.doubt > 10 * FLOOR) & (likely > np.take(_FEW_REPEATS, far)),
+            ),
         ]
-        limits = [len(_SIZES) - 1], [len(_DAMPINGS) - 1], [len(_LEADERS) - 1], [1]
-        steps[:, pending] = np.minimum(wanted, limits)
+        steps[:, pending] = np.minimum(had + wanted, most)
         pending = pending[(steps[:, pending] > had).any(axis=0)]
-        finest = _SIZES[steps[0, pending]]
-        pending = pending[budget.grant(width * finest * (finest > _SIZES[3]))]
+        size = steps[0, pending]
+        pending = pending[budget.grant(width * np.take(_SIZES, size) * (size >= _FINE))]
     return _tails(merger, sums, Reading(*found), settled, budget)
 
 
@@ -138,22 +157,21 @@ def _tails(
 ) -> Floats:
     """Add the ties to each tail, solving the lookalikes on their own scale."""
     strict = np.array([found.below, 1 - found.below]) - found.tied / 2
-    shares, doubtful = np.ones((2, len(settled))), ~settled
-    p = strict.min(axis=0)
+    p, shares = strict.min(axis=0) + found.tied / 2, np.ones((2, len(settled)))
+    allowed = _allowed(p.clip(FLOOR))
+    doubtful = ~settled & ~(found.doubt <= _REPORTED * allowed)
     lighter = (found.heavy < (sums.weights > 0).sum(axis=1)) | bool(sums.reservoir)
-    if len(
-        at := np.flatnonzero(
-            lighter & (found.tied > p * _FEW_REPEATS[0]) & (found.tied > FLOOR)
-        )
-    ):
+    if len(at := np.flatnonzero(lighter & (found.tied > allowed / 4))):
         light = sums.select(at).without_first(found.heavy[at].astype(np.intp))
         *shares[:, at], unsure = solve(merger, light, budget)
         doubtful[at] |= unsure > 0
-    unexplained = found.doubt > np.maximum(p, 0) * _TOLERANCE[0]
-    spike = np.where(settled, found.spike / 2 * unexplained, found.doubt)
-    tails = np.maximum(strict + spike, 0) + found.tied * shares
-    tails = np.maximum(tails, np.minimum(found.doubt, 10 * FLOOR))
-    return np.vstack([tails, doubtful])
+    spike = np.where(settled, found.spike / 2 * (found.doubt > allowed), 0.0)
+    tails = np.maximum(strict + spike, 0) + found.tied * shares + found.doubt * doubtful
+    return np.vstack([np.maximum(tails, found.doubt.clip(0, 10 * FLOOR)), doubtful])
+
+
+def _allowed(p: Floats) -> Floats:
+    return np.maximum(p * np.take(_TOLERANCE, p <= TAIL), FLOOR)
 
 
 from collections import Counter

@@ -42,6 +42,11 @@ class Span(NamedTuple):
         """Keep some of the sites."""
         return Span(*(field[at] for field in self))
 
+    @property
+    def items(self) -> Ints:
+        """The number of each site's items."""
+        return self.ranks @ [-1, 1, -1, 1]
+
     def prints(self) -> Ints:
         """Return fingerprints, which sites with the same row share."""
         return fingerprint(np.nan_to_num(self.own), *self.ranks.T)
@@ -130,8 +135,7 @@ class Merger:
         own, base = span.own[owner], base[owner]
         # Two values with a run's mean and variance give its terms' closely.
         one, other = (rows.terms(own, base, centre + s) for s in (spread, -spread))
-        items = ranks @ [-1, 1, -1, 1]
-        share = (stop - start) / items[owner]
+        share = (stop - start) / span.items[owner]
         return Merged(owner, share, (one + other) / 2, (one - other) / 2)
 
     def _moments(self, start: Ints, stop: Ints) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, special
 
 from ...._typing import Floats, Ints, Number
+from ..draws import Runs
 
 #: Lattice points for each frequency. A term's offset from its point is carried to
 #: second order, which is enough for the frequencies that the filter passes.
@@ -32,40 +33,38 @@ class Band(NamedTuple):
     damping: float
 
     def transform(
-        self,
-        owner: Ints,
-        count: int,
-        share: Floats,
-        x: Floats,
-        sd: Number,
-        window: tuple[Number, Number],
+        self, sizes: Ints, share: Floats, x: Floats, sd: Floats | None, cap: Number
     ) -> Floats:
-        """Transform `count` laws, whose runs have an `owner`, a `share` and an `sd`."""
-        result = np.empty((count, self.size + 2), dtype=complex)
-        share = share * (x < window[1])
-        result[:, -1] = np.bincount(owner, share, count)
-        share *= x > window[0]
-        result[:, -2] = np.bincount(owner, share, count)
-        points, inside = _OVERSAMPLED * self.size, share > 0
-        offset, sd = (
-            np.where(inside, x, 0.0) * points,
-            np.where(inside, sd, 0.0) * points,
-        )
+        """Transform laws of so many runs each, which have a `share`, a mean and an `sd`.
+
+        The window reaches `cap` either way.
+        """
+        laws, points = Runs(sizes), _OVERSAMPLED * self.size
+        result = np.empty((len(sizes), self.size + 2), dtype=complex)
+        share = share * (x < cap)
+        result[:, -1] = laws.reduce(share)
+        share *= x > -cap
+        result[:, -2] = laws.reduce(share)
+        offset = np.where(share > 0, x, 0.0) * points
         cell = np.rint(offset)
         offset -= cell
-        share *= np.exp(cell * (-self.damping / points))
-        at = (cell.astype(np.intp) & (points - 1)) + owner * points
-        rate = -self._rates() / points
-        total = result[:, :-2]
+        at = cell.astype(np.intp) & (points - 1)
+        at += laws.spread(np.arange(len(sizes)) * points)
+        cell *= -self.damping / points
+        share *= np.exp(cell, out=cell)
+        square = offset * offset
+        if sd is not None:
+            square += np.minimum(np.abs(sd) * points, points) ** 2
 
         def spectrum(weights: Floats) -> Floats:
-            lattice = np.bincount(at, weights, count * points).reshape(count, points)
-            return fft.rfft(lattice)[:, : self.size]
+            lattice = np.bincount(at, weights, len(sizes) * points)
+            return fft.rfft(lattice.reshape(-1, points))[:, : self.size]
 
-        np.multiply(spectrum(share * (offset * offset + sd * sd)), rate / 2, out=total)
+        rate = (self.damping + 2j * np.pi * np.arange(self.size)) / -points
+        total = spectrum(share * square) * (rate / 2)
         total += spectrum(share * offset)
         total *= rate
-        total += spectrum(share)
+        np.add(total, spectrum(share), out=result[:, :-2])
         return result
 
     def waves(self, x: Floats) -> Floats:
@@ -76,32 +75,35 @@ class Band(NamedTuple):
         np.cumprod(result[..., :-2], axis=-1, out=result[..., :-2])
         return result
 
-    def atoms(self, x: Floats, window: tuple[Floats, Floats]) -> Floats:
-        """Transform single terms, some of which may lie outside their `window`."""
-        over, under = ~(x < window[1]), x <= window[0]
+    def atoms(self, x: Floats, cap: Floats) -> Floats:
+        """Transform single terms, in a window that reaches `cap` either way."""
+        over, under = ~(x < cap), x <= -cap
         result = self.waves(np.where(over | under, 0.0, x))
         result[over | under] = 0.0
         result[under, -1] = 1.0
         return result
 
-    def invert(self, transform: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the chance that a sum is below 0, its density, and any spike there.
+    def invert(self, transform: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return the chance that a sum is below 0, and three features of its law there.
 
-        The spike is complex: real for an atom, and imaginary for a step in the density.
+        They are its density, the mass of an atom, and the size of what the filter cuts
+        off, which also shows steps in the density and atoms nearby.
         """
-        below, density, spike = _kernels(*self) @ transform[:, :-2].T
+        below, density, atom, *cut = _kernels(*self) @ transform[:, :-2].T
         inside, not_over = transform[:, -2:].real.T
         # Sums above 0 come round a period later, damped.
         below = below.real - inside / np.expm1(self.damping)
-        return below + (not_over - inside), density.real, spike
+        return (
+            below + (not_over - inside),
+            density.real,
+            atom.real,
+            np.hypot(*np.abs(cut)),
+        )
 
-    @property
-    def passed(self) -> float:
-        """The frequency at which the filter passes half."""
-        return _filter(self.size)[0]
 
-    def _rates(self) -> Floats:
-        return self.damping + 2j * np.pi * np.arange(self.size)
+def passed_frequency(size: int) -> float:
+    """Return the frequency of which the filter passes half, in a band of this size."""
+    return _filter(size)[0]
 
 
 def _filter(size: int) -> tuple[float, float]:
@@ -115,4 +117,8 @@ def _kernels(size: int, damping: float) -> Floats:
     k = np.arange(size)
     passed = special.erfc((k - middle) / fall) * np.where(k, 1.0, 0.5)
     bump = np.exp(-(((k - middle) / fall) ** 2))
-    return np.array([passed / (damping + 2j * np.pi * k), passed, bump / bump.sum()])
+    coarse = special.erfc((k - middle / 3) / (fall / 3)) * np.where(k, 1.0, 0.5)
+    sharp = [kernel / kernel.sum() for kernel in (passed - coarse, bump)]
+    # Atoms on either side can cancel in the bump, but hardly in its slope as well.
+    sharp.append(sharp[-1] * (k - middle) / fall)
+    return np.array([passed / (damping + 2j * np.pi * k), passed, *sharp])

@@ -62,6 +62,12 @@ class Sums(NamedTuple):
         kept = reservoir and Reservoir(*(field[at] for field in reservoir))
         return Sums(*(field[at] for field in arrays), kept)  # type: ignore[call-arg, index, arg-type]
 
+    @property
+    def effective(self) -> Floats:
+        """The number of equal weights that would give as even a mean."""
+        total, squares = self.weights.sum(axis=1), (self.weights**2).sum(axis=1)
+        return total * total / np.maximum(squares, np.finfo(float).tiny)
+
     def terms(self, rows: Rows, base: Number) -> Floats:
         """Return the observed terms, measured from each site's `base`."""
         return rows.terms(self.own[:, None], np.reshape(base, (-1, 1)), self.members)
@@ -80,6 +86,8 @@ class Sums(NamedTuple):
         pool, own = rows.pool, self.own[:, None]
 
         def count(y: Floats) -> Ints:
+            if pool.n == len(pool.values) and y is values:
+                return np.ones(y.shape, dtype=np.intp)
             at = pool.find(y, self.low[:, None], self.high[:, None] - 1)
             return (pool.below[at + 1] - pool.below[at]) * (pool.values[at] == y)
 

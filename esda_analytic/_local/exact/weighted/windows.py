@@ -44,14 +44,18 @@ class Windows(NamedTuple):
         return Windows(*(field[at] for field in self))
 
     @property
-    def limits(self) -> tuple[Floats, Floats]:
-        """The terms, in periods, beyond which one settles a draw by itself."""
-        cap = np.where(self.centred, _CENTRED_CAP, _CAP)
-        return -cap, cap
+    def cap(self) -> Floats:
+        """The size of term, in periods, beyond which one settles a draw by itself."""
+        return np.where(self.centred, _CENTRED_CAP, _CAP)
 
 
-def choose(merger: Merger, sums: Sums, remainder: Remainder | None) -> Windows:
-    """Choose the window with the shortest period."""
+def choose(
+    merger: Merger, sums: Sums, remainder: Remainder | None
+) -> tuple[Windows, Floats]:
+    """Choose the windows with the shortest periods.
+
+    Also return how many standard deviations each threshold lies on the short side.
+    """
     rows, span = merger.rows, Span.of(merger.rows, sums)
     example, which = distinct(span.prints())
     span, weights = span.select(example), sums.weights
@@ -59,16 +63,15 @@ def choose(merger: Merger, sums: Sums, remainder: Remainder | None) -> Windows:
         span.peeled(rows, np.full(len(example), upward))[0][which]
         for upward in (False, True)
     )
-    median = span.value(rows, span.ranks @ [[-1], [1], [-1], [1]] // 2)[:, 0]
+    median = span.value(rows, span.items[:, None] // 2)[:, 0]
     profile = _profile(merger, span, median, 1 / (_RARE * weights.shape[1]))
     mean, sd, tail = profile[:, which]
     up, down = sums.observed(rows, least), -sums.observed(rows, most)
     gap = sums.observed(rows, median[which]) - mean * weights.sum(axis=1)
     sd *= np.sqrt(np.einsum("ij,ij->i", weights, weights))
     tail, heaviest = tail * weights[:, 0], weights[:, 0]
-    if sums.reservoir is not None and remainder is not None:
-        seen = sums.reservoir.observed - remainder.offset
-        below, above = remainder.reach(-1), remainder.reach(1)
+    if remainder is not None:
+        seen, below, above = remainder.threshold, remainder.below, remainder.above
         up = np.maximum(up + seen + below, below / 2)
         down = np.maximum(down - seen + above, above / 2)
         far_mean, far_sd = remainder.moments(np.minimum(up, down))
@@ -82,7 +85,8 @@ def choose(merger: Merger, sums: Sums, remainder: Remainder | None) -> Windows:
     period = heaviest * np.exp2(np.ceil(octaves * _STEPS) / _STEPS)
     rising = np.where(centred, gap < 0, up <= down)
     base = np.where(centred, median[which], np.where(rising, least, most))
-    return Windows(base, np.where(rising, 1, -1) / period, centred)
+    sign = np.where(rising, 1, -1)
+    return Windows(base, sign / period, centred), -sign * gap / sd
 
 
 def _profile(merger: Merger, span: Span, base: Floats, rare: float) -> Floats:
