@@ -16,6 +16,9 @@ from .windows import Windows
 #: Complex numbers in a table of transforms, and in an array of the inner loops.
 _TABLE, _IN_CACHE = 1 << 22, 1 << 14
 
+#: Laws are transformed at least so many at a time, which spreads Python's overhead.
+_FEWEST_LAWS = 32
+
 #: Stands in for the weight of an empty slot, which has no octave.
 _NOTHING = 2.0**-1020
 
@@ -111,7 +114,7 @@ class Factors(NamedTuple):
         table = np.empty((len(site), band.size + 2), complex)
         order, slots = np.argsort(tier), Runs(np.bincount(tier))
         count = int(_MARKS * band.size)
-        step = max(_IN_CACHE // count, 1)
+        step = max(_IN_CACHE // count, _FEWEST_LAWS)
         for start in range(0, len(example), step):
             some = example[start : start + step]
             windows = self.windows.select(site[some])

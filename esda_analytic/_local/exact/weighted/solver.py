@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ...._typing import Floats, Ints, Mask
+from ...._typing import Floats, Ints, Mask, Number
 from ..draws import distinct, fingerprint, groups
 from ..solver import FLOOR, TAIL, Budget
 from . import remainder
@@ -15,7 +15,7 @@ from .sums import Sums
 #: Each pair is for p-values above and below `TAIL`, as shares of them. The first is the
 #: doubt that is accepted. Repeats are measured if they may change a p-value by the
 #: second, and more leaders are kept from repeating if they change it by the third.
-_TOLERANCE, _FEW_REPEATS, _MANY_REPEATS = (0.05, 0.2), (0.01, 0.15), (0.2, 0.4)
+_TOLERANCE, _FEW_REPEATS, _MANY_REPEATS = (0.05, 0.2), (0.015, 0.15), (0.2, 0.4)
 
 #: A few pairs of slots can misjudge repeats by their whole effect, so above `TAIL` many
 #: are used where that is more than this share.
@@ -36,7 +36,7 @@ _LEADERS, _BATCHES = 3, 2
 _HEAVY, _DENSE = 32, 0.125
 
 #: Repeats matter at most sites if the slots count for this share of the items.
-_CROWDED = 0.007
+_CROWDED = 0.01
 
 #: The most items that are listed at once, for the sites that have a reservoir.
 _LISTED = 1 << 18
@@ -81,7 +81,7 @@ def _at_an_end(merger: Merger, sums: Sums, result: Floats) -> Mask:
     return done
 
 
-def _likely_repeats(p: Floats, slots: Ints, items: Ints) -> Floats:
+def _likely_repeats(p: Number, slots: Ints, items: Ints) -> Floats:
     """Estimate the pairs of slots that share an item, in the draws that make a tail.
 
     A tail of `p` needs some r draws from the k most extreme items, or all from many.
@@ -131,9 +131,12 @@ def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:
         p = np.minimum(now.below, 1 - now.below).clip(FLOOR) + now.tied / 4
         far, allowed = p <= TAIL, _allowed(p)
         # A spike that a much finer reading leaves as it was is a tie.
-        tie = (abs(now.spike - earlier.spike) < allowed) & (had[0] + merger.rows.gridded > _FINE)
+        tie = (abs(now.spike - earlier.spike) < allowed) & (
+            had[0] + merger.rows.gridded > _FINE
+        )
         settled[pending] = (now.doubt <= allowed) | tie
         likely = _likely_repeats(p + now.doubt, slots[pending], items[pending])
+        likely -= _likely_repeats(0.5, slots[pending], items[pending])
         rough = (abs(now.repeats) > _ROUGH_REPEATS) & (p > TAIL) & (not len(outer))
         wanted = [
             ~settled[pending],

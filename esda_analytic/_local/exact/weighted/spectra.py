@@ -18,6 +18,9 @@ from ..draws import Runs
 #: second order, which is enough for the frequencies that the filter passes.
 _OVERSAMPLED = 4
 
+#: With so many frequencies for each run, summing waves is quicker than a lattice's FFT.
+_DIRECT = 4
+
 #: The filter falls from 1 to 0 over about this share of the frequencies, and at least
 #: over so many. A wider fall lets less of the law's bulk leak into a far tail.
 _FALL, _LEAST_FALL = 1 / 13, 3.0
@@ -45,7 +48,14 @@ class Band(NamedTuple):
         result[:, -1] = laws.reduce(share)
         share *= x > -cap
         result[:, -2] = laws.reduce(share)
-        offset = np.where(share > 0, x, 0.0) * points
+        x = np.where(share > 0, x, 0.0)
+        if (
+            sd is not None
+            and laws.reduce(share > 0, dtype=np.intp).max() * _DIRECT <= self.size
+        ):
+            result[:, :-2] = self._directly(laws, share, x, sd)
+            return result
+        offset = x * points
         cell = np.rint(offset)
         offset -= cell
         at = cell.astype(np.intp) & (points - 1)
@@ -67,12 +77,26 @@ class Band(NamedTuple):
         np.add(total, spectrum(share), out=result[:, :-2])
         return result
 
+    def _directly(self, laws: Runs, share: Floats, x: Floats, sd: Floats) -> Floats:
+        """Add up the waves of a few terms: a run's mean, plus and minus its `sd`."""
+        owner, used = laws.spread(np.arange(len(laws.sizes))), share > 0
+        owner, share, x, sd = owner[used], share[used], x[used], sd[used]
+        at = np.arange(len(x)).repeat(1 + (sd != 0))
+        x = x[at] + sd[at] * np.where(np.diff(at, prepend=-1), 1, -1)
+        kept = Runs(np.bincount(owner[at], minlength=len(laws.sizes)))
+        places = owner[at], np.arange(len(at)) - kept.starts[owner[at]]
+        terms, heights = np.zeros((2, len(laws.sizes), kept.sizes.max()))
+        terms[places] = x
+        heights[places] = (share / (1 + (sd != 0)))[at] * np.exp(-self.damping * x)
+        # Each frequency is a coarse one plus a fine one, which makes a matrix product.
+        fine = 1 << self.size.bit_length() // 2
+        coarse = _turns(heights, terms * fine, self.size // fine).swapaxes(1, 2)
+        return (coarse @ _turns(1.0, terms, fine)).reshape(len(terms), -1)
+
     def waves(self, x: Floats) -> Floats:
         """Transform single terms, whatever their size, along a new last axis."""
         result = np.ones((*x.shape, self.size + 2), dtype=complex)
-        result[..., 0] = np.exp(-self.damping * x)
-        result[..., 1:-2] = np.exp(-2j * np.pi * x)[..., None]
-        np.cumprod(result[..., :-2], axis=-1, out=result[..., :-2])
+        result[..., :-2] = _turns(np.exp(-self.damping * x), x, self.size)
         return result
 
     def atoms(self, x: Floats, cap: Floats) -> Floats:
@@ -99,6 +123,13 @@ class Band(NamedTuple):
             atom.real,
             np.hypot(*np.abs(cut)),
         )
+
+
+def _turns(height: Number, x: Floats, count: int) -> Floats:
+    """Return ``height * exp(-2 pi i k x)`` for k below `count`, on a new last axis."""
+    result = np.empty((*x.shape, count), dtype=complex)
+    result[..., 0], result[..., 1:] = height, np.exp(-2j * np.pi * x)[..., None]
+    return np.cumprod(result, axis=-1, out=result)
 
 
 def passed_frequency(size: int) -> float:
