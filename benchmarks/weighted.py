@@ -18,7 +18,7 @@ from scipy import sparse
 import esda_analytic as ea
 from graphs import best_time, print_table
 from kernels import ALL_PAIRS, SPARSE, VALUES, WEIGHTS, values
-from tails import LARGE_ATOM, LEVELS, ranked
+from tails import LARGE_ATOM, LEVELS, default_p, ranked
 
 PERMUTATIONS = 200_000
 
@@ -179,7 +179,7 @@ def global_nulls(y, w, batch=2000):
 
 
 def global_ratios(y, w):
-    """Yield each ratio to the truth, whether it means clustering, and if it is plain."""
+    """Yield each ratio to the truth, and three marks: clustering, plain and warned."""
     nulls, arranged = global_nulls(y, w)
     tests = [ea.Moran_Analytic, ea.Geary_Analytic, ea.G_Analytic]
     for test, null, tail in (
@@ -190,21 +190,24 @@ def global_ratios(y, w):
         clustering = (tail == "lesser") == (test is ea.Geary_Analytic)
         for level in LEVELS:
             rank = int(level * len(null))
-            found = test(arranged(order[rank]), w, alternative=tail, binarize=False)
-            yield found.p_sim / truth[rank], clustering, smooth and level == LEVELS[0]
+            shuffled, plain = arranged(order[rank]), smooth and level == LEVELS[0]
+            p, warned = default_p(test, shuffled, w, alternative=tail, binarize=False)
+            yield p / truth[rank], clustering, plain, warned
 
 
 def whole():
     def row(kind, build):
-        sizes = (50, 100, 300) if kind in ALL_PAIRS else (50, 100, 300, 1000)
+        sizes = (50, 300) if kind in ALL_PAIRS else (50, 300, 1000)
         maps = product(map(build, sizes), VALUES)
         found = [r for w, v in maps for r in global_ratios(values(v, w.shape[0]), w)]
-        ratio, clustering, plain = np.transpose(found)
+        ratio, clustering, plain, warned = np.transpose(found)
         parts = ratio[clustering * plain > 0], ratio[clustering > 0]
         spans = (f"{part.min():.2f} to {part.max():.2f}" for part in parts)
-        return kind, *spans, f"{ratio[clustering == 0].min():.2f}"
+        low = f"{(ratio < 0.5).sum()} ({warned[ratio < 0.5].sum():.0f})"
+        return kind, len(ratio), *spans, f"{ratio[clustering == 0].min():.2f}", low
 
-    header = ["", "Clustering, at 0.05", "Clustering, any level", "Other tail, least"]
+    header = ["", "p-values", "Clustering, at 0.05", "Clustering, any level"]
+    header += ["Other tail, least", "Under half (warned)"]
     print_table("Global tails", header, (row(*item) for item in WEIGHTS.items()))
 
 

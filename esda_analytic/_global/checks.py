@@ -8,9 +8,10 @@ from .inference import TRUSTED_WHEN_DENSE, GlobalTest, MapTest
 def warn_of_dense_weights(where: str = "") -> None:
     """Warn that "moments" does not keep its tolerance on these weights."""
     warn(
-        "The weights link many pairs of sites, or one site to most others. A p-value "
-        f"of method='moments' below {TRUSTED_WHEN_DENSE}{where} can then be many times "
-        "too small. Use fewer neighbours, or confirm it by permutation.",
+        "The weights link many pairs of sites, or one site to most others, or one "
+        "link outweighs most. A p-value of method='moments' below "
+        f"{TRUSTED_WHEN_DENSE}{where} can then be many times too small. Use fewer "
+        "neighbours or more even weights, or confirm it by permutation.",
         AccuracyWarning,
     )
 

@@ -28,8 +28,8 @@ CHECKED_LEVELS = (0.00005, 0.13)
 #: The least that a p-value can be already errs on the side of a warning.
 LEAST_P_TOLERANCE = 1.8
 
-#: Where many pairs are linked, or one site is linked to most, a few odd sites decide
-#: the tails, and p-values of "moments" below this can be many times too small.
+#: Where many pairs are linked, one site is linked to most or one link outweighs most, a
+#: few odd sites decide the tails. "moments" can then be many times too small below this.
 TRUSTED_WHEN_DENSE = 0.01
 
 
@@ -161,6 +161,7 @@ class GlobalTest(MapTest):
     def moments_misleads(self, p: Number) -> Number:
         network = self._network
         odd = network.dense or network.crowded or network.has_hub
+        odd = odd or network.has_heavy_link
         doubtful = np.atleast_1d(odd & (p < TRUSTED_WHEN_DENSE))
         doubtful[doubtful] = ~countable(self.index, np.flatnonzero(doubtful))
         return doubtful.reshape(np.shape(p))[()]

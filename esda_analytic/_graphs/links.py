@@ -91,6 +91,13 @@ class Links:
         """Each row's sum of squared sizes."""
         return self.counts if self.sizes is None else self.counts + self.unevenness
 
+    @property
+    def effective(self) -> Floats:
+        """The number of equal weights that would make each row's mean as steady."""
+        if self.sizes is None:
+            return self.counts
+        return self.counts * (self.counts / np.maximum(self.squares, 1))
+
     def sized(self, terms: Floats, block: slice) -> Floats:
         """Multiply one term for each link of some rows by the link's size."""
         if self.sizes is None:

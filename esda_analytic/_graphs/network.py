@@ -26,9 +26,15 @@ _HUB = 5
 #: counts, the tails of skewed values measured under half of the truth.
 _CROWDED = (0.18, 0.25)
 
+#: A link with this share of the squared weights decides the tails of skewed values.
+_HEAVY = 0.1
+
 #: Renumbering the sites, so that neighbours are near in memory, speeds up the triangle
 #: count by more than it costs from this many sites, and this many links a site.
 _WORTH_RENUMBERING = (20_000, 12)
+
+#: Unequal weights are summed up by this share of all pairs, on so many sites or more.
+_HEAVIEST, _FEWEST = 0.2, 10
 
 #: From this share of linked pairs, a dense product counts triangles faster.
 _WORTH_FILLING = 0.2
@@ -105,12 +111,12 @@ class Network:
     @property
     def dense(self) -> bool:
         """Whether most pairs of sites are linked."""
-        return 2 * len(self.links.indices) > self.n * (self.n - 1)
+        return bool(2 * self.links.effective.sum() > self.n * (self.n - 1))
 
     @property
     def crowded(self) -> bool:
         """Whether many pairs are linked, and some sites far more often than others."""
-        counts, (share, spread) = self.links.counts, _CROWDED
+        counts, (share, spread) = self.links.effective, _CROWDED
         mean = counts.mean()
         return bool(mean > share * (self.n - 1) and counts.std() > spread * mean)
 
@@ -120,9 +126,22 @@ class Network:
         most = max(self.links.counts.max(), self._back.counts.max())
         return bool(most > max(self.n / 2, _HUB * self.links.counts.mean()))
 
+    @property
+    def has_heavy_link(self) -> bool:
+        """Whether one of many unequal weights holds much of their sum of squares."""
+        if self.links.sizes is None:
+            return False
+        weights = self.half.data / self.half.data.max()
+        return bool(weights @ weights < min(1 / _HEAVY, len(weights) * _HEAVY))
+
     def sparser(self) -> "Network":
-        """Return this network or, if it is dense, the links that it lacks."""
-        if not self.dense or self.links.sizes is not None:
+        """Return this network or, if it is dense, the links that it lacks.
+
+        Of unequal weights on many pairs, it keeps how far the heaviest exceed the rest.
+        """
+        if self.links.sizes is not None:
+            return self._heaviest()
+        if not self.dense:
             return self
         lacking = ~self.links.matrix().toarray()
         lacking[self.links.counts == 0] = False
@@ -131,6 +150,20 @@ class Network:
             return self
         matrix = sparse.csr_array(lacking)
         return Network(Links(matrix.indptr, matrix.indices), self.scale, self._sampled)
+
+    def _heaviest(self) -> "Network":
+        half, pairs = self.half.copy(), self.n * (self.n - 1) // 2
+        if (light := half.nnz - int(_HEAVIEST * pairs)) <= 0 or self.n < _FEWEST:
+            return self
+        kept = half.data > np.partition(half.data, light)[light]
+        if not kept.any():
+            return self
+        half.data = kept * (half.data - half.data[~kept].sum() / (pairs - kept.sum()))
+        matrix = half + half.T
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+        links, level = Links(matrix.indptr, matrix.indices).weighed(matrix.data)
+        return Network(links, level, self._sampled)
 
     def _rows(self, sites: Ints | slice) -> sparse.csr_array:
         """Return some rows of the symmetric part of the weights."""

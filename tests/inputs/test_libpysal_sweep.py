@@ -24,7 +24,7 @@ from maps import as_csr, as_graph, as_w, dense, example, ids_of, lattice, skewed
 from references import assert_close
 
 pytestmark = [
-    pytest.mark.filterwarnings("ignore:.*(without neighbours|count every neighbour)"),
+    pytest.mark.filterwarnings("ignore:.*(without neighbours|binarised|diagonal were)"),
     pytest.mark.filterwarnings("ignore:The weights matrix is not fully connected"),
 ]
 

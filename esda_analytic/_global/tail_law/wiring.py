@@ -8,9 +8,10 @@ from ..._graphs.network import Network
 from ..._typing import Floats
 from .mixture import Mixture, bin_edges
 
-#: How many classes stand for the sites, and for the weights of the links.
+#: How many classes stand for the sites, and for the weights of the links: if those are
+#: equal within rows, and if they are not and so can span orders of magnitude.
 SITE_CLASSES = 32
-LINK_CLASSES = 5
+LINK_CLASSES, SIZED_LINK_CLASSES = 5, 12
 
 
 class Wiring(NamedTuple):
@@ -58,7 +59,9 @@ class Wiring(NamedTuple):
         n, linked = network.n, network.sparser()
         rows, squares = linked.degree / 2, linked.row_squares
         total, sums, seen = rows.sum(), linked.triple_sums, linked.link_weights
-        weights, _ = _classes(seen, seen.mean(), LINK_CLASSES)
+        even = network.links.sizes is None
+        classes = LINK_CLASSES if even else SIZED_LINK_CLASSES
+        weights, _ = _classes(seen, seen.mean(), classes)
         density = min(total / (n * (n - 1) * seen.mean()), 1 - 1 / n)
 
         excess = network.degree - network.degree.mean()
@@ -83,7 +86,7 @@ class Wiring(NamedTuple):
                 load > 0, power / np.where(load > 0, load, 1) / typical, 1
             ),
             density=density,
-            unit=2 * seen.mean() * (1 if linked is network else -1),
+            unit=2 * seen.mean() * (-1 if even and linked is not network else 1),
             weights=weights.times(1 / seen.mean()),
             closure=float(np.clip((closed - density) / (1 - density), 0, 1)),
             kinship=float(np.clip(between / (overall + 1e-6 * typical**2), 0, 1)),

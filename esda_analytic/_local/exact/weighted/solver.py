@@ -126,7 +126,6 @@ def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:
                 found[:, at] = read(merger, sums.select(at), plan, upward)
             else:
                 found[:, at] = read_between(merger, sums.select(at), plan)
-            STATS[(*plan, len(upward))] += len(at)
         now = Reading(*found[:, pending])
         p = np.minimum(now.below, 1 - now.below).clip(FLOOR) + now.tied / 4
         far, allowed = p <= TAIL, _allowed(p)
@@ -175,8 +174,3 @@ def _tails(
 
 def _allowed(p: Floats) -> Floats:
     return np.maximum(p * np.take(_TOLERANCE, p <= TAIL), FLOOR)
-
-
-from collections import Counter
-
-STATS = Counter()
