@@ -1,7 +1,7 @@
 """Measure binarize=False against permutations, and time it beside esda.
 
 Run ``python benchmarks/weighted.py``, or name some of its sections. It needs numba,
-prints Markdown tables, and takes about half an hour.
+prints Markdown tables, and takes about twenty minutes.
 """
 
 import sys
@@ -12,13 +12,13 @@ from itertools import product
 import esda
 import numba
 import numpy as np
+from kernels import ALL_PAIRS, SPARSE, VALUES, WEIGHTS, values
 from libpysal.weights import W
 from scipy import sparse
+from tails import LARGE_ATOM, LEVELS, default_p, ranked
 
 import esda_analytic as ea
 from graphs import best_time, print_table
-from kernels import ALL_PAIRS, SPARSE, VALUES, WEIGHTS, values
-from tails import LARGE_ATOM, LEVELS, default_p, ranked
 
 PERMUTATIONS = 200_000
 
@@ -43,21 +43,31 @@ def shuffle(items, count):
         items[j], items[k] = items[k], items[j]
 
 
-@numba.njit
-def simulated(row, weights, observed):
-    """Return the smaller tail among random conditional permutations."""
-    np.random.seed(len(row))
-    lower, upper, tie = 0, 0, 1e-13 * abs(observed)
+@numba.njit(fastmath=True)
+def count_tails(rows, weights, observed):
+    """Return each site's smaller tail, among permutations that all sites share."""
+    np.random.seed(rows.shape[1])
+    order, counts = np.arange(rows.shape[1], dtype=np.uint32), np.zeros((2, len(rows)))
     for _ in range(PERMUTATIONS):
-        shuffle(row, len(weights))
-        total = weights @ row[: len(weights)]
-        lower += total <= observed + tie
-        upper += total >= observed - tie
-    return min(lower, upper) / PERMUTATIONS
+        shuffle(order, weights.shape[1])
+        for i, seen in enumerate(observed):
+            total = 0.0
+            for j in range(weights.shape[1]):
+                total += weights[i, j] * rows[i, order[j]]
+            counts[0, i] += total <= seen + 1e-13 * abs(seen)
+            counts[1, i] += total >= seen - 1e-13 * abs(seen)
+    return np.minimum(counts[0], counts[1]) / PERMUTATIONS
+
+
+def simulated(name, y, w, sites):
+    rows, weights, seen = zip(*(question(name, y, w, i) for i in sites), strict=True)
+    most = max(map(len, weights))
+    weights = [np.pad(some, (0, most - len(some))) for some in weights]
+    return count_tails(np.array(rows), np.array(weights), np.array(seen))
 
 
 @numba.njit
-def split(row, weights, observed, seed, size=2000):
+def split(row, weights, observed, seed, size=1200):
     """Estimate a far upper tail by splitting: keep the top third of draws, and stir."""
     np.random.seed(seed)
     n, m, goal = len(row), len(weights), observed - 1e-13 * abs(observed)
@@ -102,12 +112,12 @@ def evenly_in_log(p, least, most, count):
 def local():
     def cell(name, w):
         n, medians, worst = w.shape[0], [], 0.0
-        count = 4 if w.nnz > 1000 * n else 8 if w.nnz > 100 * n else 24
+        count = 5 if w.nnz > 100 * n else 24
         for kind in VALUES:
             p = LOCAL[name](y := values(kind, n), w).p_sim
             sites = np.flatnonzero(p > 0)[: 2 * count]
             sites = np.union1d(sites, evenly_in_log(p, 0.002, 0.05, count))
-            truth = np.array([simulated(*question(name, y, w, i)) for i in sites])
+            truth = simulated(name, y, w, sites)
             p, truth = p[sites][truth >= 0.002], truth[truth >= 0.002]
             errors = abs(p / truth - 1)
             medians.append(np.median(errors))
@@ -116,11 +126,11 @@ def local():
         return f"{100 * max(medians):.1f} / {100 * worst:.0f}"
 
     def row(kind, build):
-        graphs = [None if kind in ALL_PAIRS and n > 3000 else build(n) for n in sizes]
+        graphs = [None if kind in ALL_PAIRS and n > 1000 else build(n) for n in sizes]
         cells = [[cell(name, w) for name in LOCAL] for w in graphs if w is not None]
         return kind, *map(", ".join, cells), *["–"] * (len(sizes) - len(cells))
 
-    sizes = (49, 300, 3000, 25_000)
+    sizes = (49, 300, 1000, 25_000)
     header = ["", *(f"{n:,} sites" for n in sizes)]
     title = "Median / worst error % of Moran and of Geary, on the worst kind of values"
     print_table(title, header, (row(*item) for item in WEIGHTS.items()))
@@ -129,10 +139,10 @@ def local():
 def far():
     def row(kind, build):
         ratios, least = [], 1.0
-        sizes = (300,) if kind in ALL_PAIRS else (300, 3000, 25_000)
+        sizes = (300,) if kind in ALL_PAIRS else (300, 25_000)
         for w, values_kind, name in product(map(build, sizes), VALUES, LOCAL):
             result = LOCAL[name](y := values(values_kind, w.shape[0], 0.8), w)
-            for i in evenly_in_log(result.p_sim, 1e-8, 1e-4, 3):
+            for i in evenly_in_log(result.p_sim, 1e-8, 1e-5, 2):
                 terms, weights, observed = question(name, y, w, i)
                 side = np.sign(result.z_sim[i])
                 truth = split(np.sort(side * terms), weights, side * observed, i)
@@ -145,7 +155,7 @@ def far():
     print_table("Far tails", header, (row(*item) for item in WEIGHTS.items()))
 
 
-def noise(n=1000, maps=25):
+def noise(n=1000, maps=10):
     def row(kind, build):
         w, cells = build(n), []
         for test in LOCAL.values():
@@ -160,7 +170,7 @@ def noise(n=1000, maps=25):
 
 
 def global_nulls(y, w, batch=2000):
-    """Return Moran, Geary and G, up to increasing maps, and a function for each draw."""
+    """Return Moran, Geary and G, up to increasing maps, and a maker of each draw."""
 
     def drawn(part):
         rng = np.random.default_rng(part)
@@ -231,7 +241,7 @@ def speed(sizes=(2000, 25_000, 100_000)):
         ]
         return f"{n:,}", kind, *(f"{moran:.1f}, {geary:.1f}" for moran, geary in cells)
 
-    rows = (row(n, kind) for n in sizes for kind in list(SPARSE)[:3])
+    rows = (row(n, kind) for n in sizes for kind in list(SPARSE)[1:3])
     title = "esda's time over ours, for Moran and Geary"
     print_table(title, ["Sites", "", *VALUES], rows)
 

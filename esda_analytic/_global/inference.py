@@ -29,7 +29,7 @@ CHECKED_LEVELS = (0.00005, 0.13)
 LEAST_P_TOLERANCE = 1.8
 
 #: Where many pairs are linked, one site is linked to most or one link outweighs most, a
-#: few odd sites decide the tails. "moments" can then be many times too small below this.
+#: few odd sites decide the tails. Below this, "moments" can be far too small.
 TRUSTED_WHEN_DENSE = 0.01
 
 

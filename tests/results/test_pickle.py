@@ -132,10 +132,14 @@ def test_a_newer_format_is_refused():
         ea.Moran_Analytic.__new__(ea.Moran_Analytic).__setstate__(state)
 
 
-def test_format_1_still_opens():
-    with (PICKLES / "format_1.pickle").open("rb") as file:
+@pytest.mark.filterwarnings("ignore:The weights link many")
+@pytest.mark.parametrize(("number", "classes"), [(1, 11), (2, 13)])
+def test_each_format_still_opens(number, classes):
+    with (PICKLES / f"format_{number}.pickle").open("rb") as file:
         stored = PlainUnpickler(file).load()
-    fresh = runpy.run_path(str(PICKLES / "make_format_1.py"))["results"]()
-    assert len({type(result) for result in stored}) == 11
+    fresh = runpy.run_path(str(PICKLES / f"make_format_{number}.py"))["results"]()
+    assert len({type(result) for result in stored}) == classes
     for restored, original in zip(stored, fresh, strict=True):
         assert_same(restored, original, rtol=1e-9)
+        assert restored.__getstate__()["format"] == 2
+        assert_same(round_trip(restored), original, rtol=1e-9)

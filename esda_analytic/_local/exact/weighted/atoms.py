@@ -31,7 +31,7 @@ _FRACTIONS = np.arange(1, 13)
 
 
 class Lookalikes(NamedTuple):
-    """The draws whose `heavy` first slots hold the observed terms, and their `chance`."""
+    """The `chance` of the draws whose `heavy` first slots hold the observed terms."""
 
     heavy: Ints
     chance: Floats
@@ -62,7 +62,7 @@ def lookalikes(rows: Rows, sums: Sums, wavelength: Floats, far: Floats) -> Looka
 def modal(
     merger: Merger, sums: Sums, scale: Floats, alike: Lookalikes
 ) -> tuple[Floats, Floats]:
-    """Return how many periods above the threshold the likeliest draw is, and its chance.
+    """Return the likeliest draw's periods above the threshold, and its chance.
 
     The chance is 0 where it is far off, or among the lookalikes.
     """

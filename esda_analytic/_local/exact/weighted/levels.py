@@ -54,7 +54,7 @@ def read_between(merger: Merger, sums: Sums, plan: Plan) -> Floats:
     ends = special.logit(np.clip([first.below, second.below], 1e-15, 1 - 1e-15))
     change = ends[1] - ends[0]
     below = special.expit(ends[0] + way * change)
-    # Curvature is of the order of the change squared. Ties are left to a closer reading.
+    # Curvature is of the order of the change squared. Ties get a closer reading.
     doubt = np.maximum(first.doubt + first.tied, second.doubt + second.tied)
     doubt += np.minimum(below, 1 - below) * way * (1 - way) * change**2 / 2
     found[:, at] = first._replace(below=below, doubt=doubt, tied=0 * way, spike=0 * way)

@@ -1,7 +1,7 @@
 """The transform of a sum, from those of its slots.
 
 The leaders, a few items at one end of the row, are kept out of the slots' laws. Slot by
-slot, the product is carried for each subset of them that has been used, so none repeats.
+slot, the product is carried for each subset of them that is used, so none repeats.
 The other items may, and a second transform gives the first-order error of that.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._typing import Floats, Ints
 
-#: The most ways to pair off the slots that are tried. Up to 16 slots, those are all pairs.
+#: The most ways to pair off the slots. Up to 16 slots, they cover all pairs.
 _PAIRINGS = 15
 
 

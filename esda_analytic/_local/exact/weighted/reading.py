@@ -77,7 +77,7 @@ class Reading(NamedTuple):
 def read(merger: Merger, sums: Sums, plan: Plan, upward: Mask) -> Floats:
     """Return the fields of a `Reading`.
 
-    `upward` has a row for each leader: whether it is the greatest term left or the least.
+    `upward` has a row for each leader: True for the greatest term, else the least.
     """
     rows, leaders = merger.rows, np.empty(upward.shape)
     span, passed = Span.of(rows, sums), passed_frequency(plan.size)

@@ -23,7 +23,7 @@ _GROWTH = 1.5
 #: A class of about half of what is left has no skewness, and would take endless draws.
 _LEAST_LEAN = 0.25
 
-#: The remainder is taken to stay within this many standard deviations of its short side.
+#: On either side, the remainder is taken to stay within so many of that side's sds.
 _REACH = 6
 
 #: So many of the outermost classes of items hold one or two. Only their pieces can lie
@@ -164,7 +164,7 @@ class Remainder:
         leads = leads / unit[:, None] - items.later[:, :1]
         earlier = slots.leverage[:, None] > items.leverage[:, :, None]
         first = np.hstack([np.zeros(leads.shape, np.intp), earlier.sum(axis=2)])
-        # A leader's piece counts only if no heavy slot takes it; the others allow for it.
+        # Any item but a leader may miss the reservoir by being in a heavy slot.
         share = np.full(first.shape[1], reservoir.counts[0].sum() / (n + len(leaders)))
         share[: len(leaders)] = 1.0
         terms, chances = slots.met(np.hstack([leads, items.size]), first, share)
@@ -208,7 +208,7 @@ class Remainder:
     def transforms(
         self, site: int, band: Band, scale: float, cap: float, leaders: int
     ) -> tuple[Floats, Floats]:
-        """Transform `scale` times each leader's piece, and times the sum of the rest."""
+        """Transform `scale` times each leader's piece, and times the rest's sum."""
         start, draws = self._sites.starts[site], self._draws[site]
         mine = slice(start, start + self._sites.sizes[site])
         sizes = self._pieces.sizes[site * len(draws) :][: len(draws)]

@@ -1,14 +1,12 @@
 """From the sites of a map with unequal weights to their tails, block by block."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ...._graphs.links import Links
+from ...._graphs.links import Links, Neighborhoods
 from ...._proximities.base import Tabulated
 from ...._summaries.pool import Pool, Stack
 from ...._summaries.units import Units
-from ...._typing import Floats, Ints
+from ...._typing import Floats, Ints, Number
 from ..draws import distinct, fingerprint, groups
 from ..rows import Distances, Rows
 from ..sites import Request, in_blocks
@@ -24,6 +22,9 @@ _SLOTS, _PROXIMITIES = 1 << 19, 1 << 19
 #: A site's own value stays in a shared row if it is so far from either end, and if it
 #: moves the sum's mean by less than this many standard deviations.
 _INNER_RANK, _INFLUENCE = 64, 0.003
+
+#: In a smaller pool one item too many would show, and one is always left out.
+_LARGE_POOL = 1000
 
 #: A few roundings blur a sum's distance from its mean by this share of their terms.
 _ROUNDING = 4 * np.finfo(float).eps
@@ -100,9 +101,9 @@ def _widths(counts: Ints) -> Ints:
     return -(-counts // unit) * unit
 
 
-def _slots(links: Links, sites: Ints) -> tuple[Floats, Ints]:
+def _slots(links: Neighborhoods, sites: Ints) -> tuple[Floats, Ints]:
     """Return the sizes and the far ends of some sites' links, heaviest first."""
-    assert links.sizes is not None
+    assert isinstance(links, Links) and links.sizes is not None
     counts = links.counts[sites, None]
     turns = np.arange(counts.max() + counts.max() % 2)
     at = links.indptr[sites, None] + np.minimum(turns, counts - 1)
@@ -131,14 +132,14 @@ def _stand_ins(pool: Pool, own: Floats, counts: Ints) -> Floats:
         pool.below[np.searchsorted(pool.values, quartiles[1] + (cell + s) * step)]
         for s in (-0.5, 0.5)
     )
-    typical = pool.values[pool.index(sum(ends) // 2)]
+    typical = pool.values[pool.index(np.add(*ends) // 2)]
     return np.where(
-        outer, own, np.where((cell == 0) & (pool.n > 1000), np.nan, typical)
+        outer, own, np.where((cell == 0) & (pool.n > _LARGE_POOL), np.nan, typical)
     )
 
 
 def _test(
-    merger: Merger, sums: Sums, budget: Budget, centre: tuple[Floats, Floats] | None
+    merger: Merger, sums: Sums, budget: Budget, centre: tuple[Number, Floats] | None
 ) -> Floats:
     """Return the tails and the mark of doubt.
 

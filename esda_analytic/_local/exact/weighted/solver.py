@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ...._typing import Floats, Ints, Mask, Number
-from ..draws import distinct, fingerprint, groups
+from ..draws import groups
 from ..solver import FLOOR, TAIL, Budget
 from . import remainder
 from .levels import read_between
@@ -24,8 +24,8 @@ _ROUGH_REPEATS = 0.06
 #: A site is reported if its doubt stays so many times what is accepted.
 _REPORTED = 4
 
-#: The frequencies of one reading after another. From the place `_FINE` on, they are paid
-#: for from the budget.
+#: The frequencies of one reading after another. From the place `_FINE` on, they are
+#: paid for from the budget.
 _SIZES, _FINE = (32, 64, 128, 256, 1024, 4096, 16384), 4
 
 #: Leaders are added so many at a time, up to so many times. Each doubles the work.
@@ -98,7 +98,7 @@ def _long_above(merger: Merger, sums: Sums) -> Mask:
     rows, span = merger.rows, Span.of(merger.rows, sums)
     middle = span.value(rows, span.items[:, None] // 2)[:, 0]
     ends = (span.peeled(rows, np.full(len(middle), up))[0] for up in (False, True))
-    return sum(rows.terms(sums.own, middle, end) for end in ends) > 0
+    return np.add(*(rows.terms(sums.own, middle, end) for end in ends)) > 0
 
 
 def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:

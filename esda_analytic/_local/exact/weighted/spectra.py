@@ -38,7 +38,7 @@ class Band(NamedTuple):
     def transform(
         self, sizes: Ints, share: Floats, x: Floats, sd: Floats | None, cap: Number
     ) -> Floats:
-        """Transform laws of so many runs each, which have a `share`, a mean and an `sd`.
+        """Transform laws of so many runs each, with a `share`, a mean and an `sd`.
 
         The window reaches `cap` either way.
         """

@@ -90,7 +90,7 @@ def choose(
 
 
 def _profile(merger: Merger, span: Span, base: Floats, rare: float) -> Floats:
-    """Return the mean, sd and shorter tail of each row, with its `rare` ends pulled in."""
+    """Return each row's mean, sd and shorter tail, with its `rare` ends pulled in."""
     owner, share, mean, sd = merger.runs(span, base)
     order = np.lexsort([mean, owner])
     share, mean, sd, each = (
