@@ -3,6 +3,7 @@
 from functools import lru_cache
 from itertools import chain, permutations
 from math import perm
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,9 @@ SMALL_MAP = 300
 #: The sample grows by so many draws until this many lie in the smaller tail, which is
 #: then known to about 1.6%, or until it has the most.
 _AT_ONCE, _ENOUGH, MOST_DRAWS = 1 << 13, 4000, 1 << 19
+
+#: So many sites go through the sample together, which spreads the cost of unpacking it.
+_SITES = 32
 
 #: Sums tie if they differ by less than this share of their terms.
 _TIE = 1e-13
@@ -35,34 +39,53 @@ def _every(n: int, m: int) -> Ints:
     return listed.reshape(-1, m).T.copy()
 
 
+class _Site(NamedTuple):
+    """What each item adds in each slot, the threshold, and the `noise` of a tie."""
+
+    terms: Floats
+    shift: float
+    noise: float
+
+    def count(self, draws: Ints) -> tuple[int, int]:
+        """Count the draws whose sum is at most the threshold, and at least."""
+        excess, term = np.full(draws.shape[1], -self.shift), np.empty(draws.shape[1])
+        for slot, items in zip(self.terms, draws, strict=False):
+            excess += slot.take(items, out=term, mode="wrap")
+        return int((excess <= self.noise).sum()), int((excess >= -self.noise).sum())
+
+
 def sample_tails(rows: Rows, sums: Sums) -> Floats:
-    """Return each site's tails, and zeros. The observed draw counts as one."""
-    span, result = Span.of(rows, sums), np.zeros((3, len(sums.own)))
-    n = int(sums.items(rows)[0])
-    values = span.value(rows, np.arange(n))
-    for i, (own, shift) in enumerate(zip(sums.own, sums.shift, strict=True)):
-        used = sums.weights[i] > 0
+    """Return each site's tails, and zeros for the marks of doubt."""
+    n, result = int(sums.items(rows)[0]), np.zeros((3, len(sums.own)))
+    values = Span.of(rows, sums).value(rows, np.arange(n))
+
+    def site(i: int) -> _Site:
+        used, shift = sums.weights[i] > 0, sums.shift[i]
         weights, members = sums.weights[i, used, None], sums.members[i, used, None]
         # Measured from the observed item, a slot that repeats it adds exactly nothing.
-        terms = weights * rows.terms(own, members, values[i])
-        noise = _TIE * np.median(np.abs(terms), axis=1).sum() + _TIE * abs(shift)
-        if perm(n, len(terms)) <= MOST_DRAWS:
-            draws = _every(n, len(terms))
-            result[:2, i] = _count(terms, draws, shift, noise) / draws.shape[1]
-            continue
-        counts, drawn = np.array([shift >= 0, shift <= 0], dtype=float), 0
-        while counts.min() < _ENOUGH and drawn < MOST_DRAWS:
-            counts += _count(terms, _sample(n, drawn // _AT_ONCE), shift, noise)
-            drawn += _AT_ONCE
-        result[:2, i] = counts / (drawn + 1)
+        terms = weights * rows.terms(sums.own[i], members, values[i])
+        size = np.median(np.abs(terms), axis=1).sum() + abs(shift)
+        return _Site(terms, shift, _TIE * size)
+
+    slots = (sums.weights > 0).sum(axis=1)
+    few = np.array([perm(n, m) <= MOST_DRAWS for m in slots.tolist()])
+    for i in np.flatnonzero(few):
+        draws = _every(n, slots[i])
+        result[:2, i] = np.divide(site(i).count(draws), draws.shape[1])
+    rest = np.flatnonzero(~few)
+    for at in np.split(rest, range(_SITES, len(rest), _SITES)) if len(rest) else []:
+        result[:2, at] = _sampled([site(i) for i in at], n, slots[at].max())
     return result
 
 
-def _count(terms: Floats, draws: Ints, shift: float, noise: float) -> Floats:
-    """Count the draws whose sum of `terms` is at most `shift`, and at least."""
-    excess = np.full(draws.shape[1], -shift)
-    for slot, items in zip(terms, draws, strict=False):
-        excess += slot.take(items)
-    return np.array(
-        [np.count_nonzero(excess <= noise), np.count_nonzero(excess >= -noise)]
-    )
+def _sampled(sites: list[_Site], n: int, slots: int) -> Floats:
+    """Return some sites' tails in the sample, with the observed draw as one more."""
+    counts = np.array([[site.shift >= 0, site.shift <= 0] for site in sites], float)
+    drawn = np.ones(len(sites))
+    for part in range(MOST_DRAWS // _AT_ONCE):
+        if not len(pending := np.flatnonzero(counts.min(axis=1) < _ENOUGH)):
+            break
+        draws = _sample(n, part)[:slots].astype(np.intp)
+        counts[pending] += [sites[i].count(draws) for i in pending]
+        drawn[pending] += _AT_ONCE
+    return counts.T / drawn
