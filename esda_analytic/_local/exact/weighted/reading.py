@@ -26,7 +26,8 @@ _PILE = 0.02
 
 #: What lies a period above the threshold is damped by exp of minus one of these. The
 #: second magnifies errors in an upper tail, but is needed in a small lower one, such as
-#: one that is likely from so many standard deviations below the mean.
+#: one that is likely from so many standard deviations below the mean. In a centred
+#: window it also magnifies what lies a period below, and is not taken on a guess.
 _DAMPINGS, _DEEP = (10.0, 28.0), 1.0
 
 #: Repeats in many pairs of slots are a small correction, read with no more frequencies.
@@ -97,7 +98,7 @@ def read(merger: Merger, sums: Sums, plan: Plan, upward: Mask) -> Floats:
     place, chance = atoms.modal(merger, rounded, windows.scale, alike)
 
     found = np.zeros((5, len(period)))
-    damping = np.take(_DAMPINGS, plan.damped | (depth > _DEEP))
+    damping = np.take(_DAMPINGS, plan.damped | ((depth > _DEEP) > windows.centred))
     counts = pair_counts(sums.weights) if plan.repeats == 1 else None
     for same in groups(damping):
         band = Band(plan.size, float(damping[same[0]]))

@@ -31,8 +31,13 @@ _REACH = 6
 _SINGLE = 8
 
 
-def _classes(values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Merge sorted rows by rank; return each class's count, mean and sd."""
+def _classes(values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Merge rising rows by rank; return each class's count, mean, sd and dip.
+
+    Two values stand for a class, of which the lower lies a dip below the mean. They stay
+    within its range, and a pile at an end keeps its place: beside an outlier, a weight
+    of nearly 0 is no stand-in for 0.
+    """
     n = values.shape[1]
     near = (_GROWTH ** np.arange(np.log(n / 2) / np.log(_GROWTH))).astype(np.intp)
     starts = np.unique(np.concatenate([[0], near, n - near]))
@@ -41,7 +46,13 @@ def _classes(values: Floats) -> tuple[Floats, Floats, Floats]:
     unit = np.maximum(np.abs(means).max(axis=1, keepdims=True), np.finfo(float).tiny)
     excess = (values - means.repeat(counts, axis=1)) / unit
     spreads = np.sqrt(np.add.reduceat(excess * excess, starts, axis=1) / counts) * unit
-    return np.broadcast_to(counts * 1.0, means.shape), means, spreads
+    last, inner = starts + counts - 1, counts > 1
+    low, high = means - values[:, starts], values[:, last] - means
+    on_low = (low < spreads) | (values[:, starts] == values[:, starts + inner])
+    on_high = (high < spreads) | (values[:, last] == values[:, last - inner])
+    dips = np.select([on_low, on_high], [low, spreads * (spreads / high)], spreads)
+    dips = np.where((dips > 0) & (dips < np.inf), dips, spreads)
+    return np.broadcast_to(counts * 1.0, means.shape), means, spreads, dips
 
 
 def split(rows: Rows, sums: Sums, heavy: int) -> Sums:
@@ -62,7 +73,7 @@ def split(rows: Rows, sums: Sums, heavy: int) -> Sums:
     return sums._replace(
         weights=np.maximum(sums.weights[:, :heavy] - level, 0.0),
         members=sums.members[:, :heavy],
-        reservoir=Reservoir(*_classes(light - level), observed),
+        reservoir=Reservoir(*_classes(light[:, ::-1] - level), observed),
     )
 
 
@@ -71,8 +82,8 @@ class _Ordered(NamedTuple):
 
     Attributes
     ----------
-    chances, means, spreads : ndarray
-        Each class's share of all members, and their mean and standard deviation.
+    values, chances : ndarray
+        The lower of the two values of each class, then the upper ones, and their shares.
     later : ndarray
         The mean of the members from each class on, and lastly 0.
     draws, size : ndarray
@@ -82,20 +93,21 @@ class _Ordered(NamedTuple):
         A member's share of the variance that is left, made to fall from class to class.
     """
 
+    values: Floats
     chances: Floats
-    means: Floats
-    spreads: Floats
     later: Floats
     draws: Floats
     size: Floats
     leverage: Floats
 
     @classmethod
-    def of(cls, counts: Floats, means: Floats, spreads: Floats) -> "_Ordered":
+    def of(
+        cls, counts: Floats, means: Floats, spreads: Floats, dips: Floats
+    ) -> "_Ordered":
         middle = means[:, [means.shape[1] // 2]]
         order = np.argsort(-np.abs(means - middle), axis=1, kind="stable")
-        counts, means, spreads = (
-            np.take_along_axis(a, order, axis=1) for a in (counts, means, spreads)
+        counts, means, spreads, dips = (
+            np.take_along_axis(a, order, axis=1) for a in (counts, means, spreads, dips)
         )
         n, left = counts.sum(axis=1, keepdims=True), _from_here(counts)
         later = np.pad(_from_here(counts * means) / left, ((0, 0), (0, 1)))
@@ -109,7 +121,10 @@ class _Ordered(NamedTuple):
         )
         leverage = np.nan_to_num(squares / counts / _from_here(squares))
         falling = np.minimum.accumulate(leverage, axis=1)
-        return cls(counts / n, means, spreads, later, draws, size, falling)
+        odds = np.nan_to_num(spreads / dips, nan=1.0) ** 2
+        values = np.hstack([means - dips, means + dips * odds])
+        chances = np.hstack([counts * odds, counts]) / np.tile(n * (1 + odds), 2)
+        return cls(values, chances, later, draws, size, falling)
 
     def met(self, size: Floats, first: Ints, share: Number) -> tuple[Floats, Floats]:
         """Return the terms and the chances of pairing with the classes from `first` on.
@@ -119,10 +134,11 @@ class _Ordered(NamedTuple):
         """
         centre = np.take_along_axis(self.later, first, axis=1)[:, :, None]
         last = np.zeros((len(size), 1))
-        values = np.hstack([self.means - self.spreads, self.means + self.spreads, last])
-        turns = np.append(np.tile(np.arange(self.means.shape[1]), 2), -1)
-        halves = np.hstack([self.chances / 2, self.chances / 2, last])
-        chances = (turns >= first[:, :, None]) * halves[:, None]
+        values = np.hstack([self.values, last])
+        turns = np.append(np.tile(np.arange(self.size.shape[1]), 2), -1)
+        chances = (turns >= first[:, :, None]) * np.hstack([self.chances, last])[
+            :, None
+        ]
         chances *= np.reshape(share, (-1, 1))
         chances[:, :, -1] = np.maximum(1 - chances.sum(axis=2), 0.0)
         terms = values[:, None] - centre
@@ -160,7 +176,7 @@ class Remainder:
         # In this unit, squares of terms neither overflow nor vanish.
         unit = np.abs(np.hstack([row[:, [0, -1]], leads])).max(axis=1).clip(1e-300)
         items = _Ordered.of(*_classes(row / unit[:, None]))
-        slots = _Ordered.of(*reservoir[:3])
+        slots = _Ordered.of(*reservoir[:4])
         leads = leads / unit[:, None] - items.later[:, :1]
         earlier = slots.leverage[:, None] > items.leverage[:, :, None]
         first = np.hstack([np.zeros(leads.shape, np.intp), earlier.sum(axis=2)])

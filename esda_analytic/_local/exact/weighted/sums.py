@@ -19,6 +19,8 @@ class Reservoir(NamedTuple):
         The number of slots in each class.
     means, spreads : ndarray
         The mean and the standard deviation of each class's weights.
+    dips : ndarray
+        How far below that mean lies the lower of two weights that stand for the class.
     observed : ndarray
         What these slots add to the observed sum.
     """
@@ -26,6 +28,7 @@ class Reservoir(NamedTuple):
     counts: Floats
     means: Floats
     spreads: Floats
+    dips: Floats
     observed: Floats
 
 

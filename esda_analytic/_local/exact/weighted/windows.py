@@ -19,8 +19,9 @@ _THRESHOLDS, _CAP = 2, 0.75
 _CENTRED_CAP = 0.25
 
 #: It reaches so many times the threshold's distance from the mean, the sum's spread,
-#: and the shorter tail of a term, out to where 1 draw in `_RARE` gets.
-_GAPS, _SPREADS, _TAILS, _RARE = 2, 4, 2, 100
+#: and the shorter tail of a term, out to where 1 draw in `_RARE` gets. Terms
+#: beyond it on both sides then cancel in about 2% of a tail's draws.
+_GAPS, _SPREADS, _TAILS, _RARE = 2, 4, 2, 12
 
 #: A centred window is only approximate, so it must be this much narrower to be used.
 _NARROWER = 1.5
