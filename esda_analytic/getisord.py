@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any
 
 import esda
-import numpy as np
 from scipy import sparse
 
 from ._formulas.tails import normal_tail
@@ -245,9 +244,7 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
     @cached_property
     def Zs(self) -> Floats:
         """The z-score under normal theory; positive among high values."""
-        _, deviation, variance = self._definition.normal_theory()
-        defined = (variance > 0) & (self._sites.links.counts > 0)
-        return self._export(deviation / np.sqrt(np.where(defined, variance, np.nan)))
+        return self._export(self._definition.normal_score())
 
     @cached_property
     def p_norm(self) -> Floats:

@@ -1,27 +1,23 @@
-"""Local Moran, Geary and Getis-Ord on a raster, with no weights object."""
+"""Local and global tests on a raster, with no weights object."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._inputs.nodata import read_nodata, warn_if_limits_cut
-from ._inputs.options import choose, probability, read_options, whole_number
-from ._inputs.sites import MIN_SITES
-from ._raster import eager
-from ._raster.cells import STATISTICS, RasterTest
-from ._raster.labeled import read_grid, to_dataset, warn_if_unsorted
+from ._inputs.options import choose, probability, read_options
+from ._raster.cells import STATISTICS, Known, RasterTest
+from ._raster.checks import usable_maps, warn_of_local_test
+from ._raster.discoveries import adjusters, check_reach
+from ._raster.eager import Key, Passes
+from ._raster.labeled import check_names, local_dataset, read_grid
 from ._raster.stencil import Window
-from ._raster.summary import Summary
-from ._statistics.getisord import check_local_total
-from ._summaries.moments import dominant_value, warn_if_constant
-from ._warnings import warn
+from ._raster.summary import Summary, merge
+from ._report.corrections import check_correction
+from ._summaries.moments import dominant_value
 
 if TYPE_CHECKING:
     import xarray
-
-#: The largest radius of each method. The exact one lists every cell's neighbours, so
-#: its time grows with the window's area.
-MAX_RADIUS = {"beta": 50, "exact": 10}
 
 
 def raster_lisa(
@@ -29,11 +25,15 @@ def raster_lisa(
     statistic: str = "moran",
     *,
     contiguity: str = "queen",
-    radius: int = 1,
+    radius: float = 1,
     alternative: str | None = None,
     method: str | None = None,
     crit_value: float = 0.05,
     star: bool = False,
+    correction: str | None = None,
+    wrap: Hashable | Sequence[Hashable] | None = None,
+    dims: Sequence[Hashable] | None = None,
+    progress: bool = True,
 ) -> "xarray.Dataset":
     """Test every cell of a raster for local spatial autocorrelation.
 
@@ -43,16 +43,18 @@ def raster_lisa(
     Parameters
     ----------
     array : xarray.DataArray
-        Two dimensions, besides any of length one. Cells that are NaN, equal to a
-        declared nodata value or outside a declared valid range are omitted. If it is
-        backed by Dask, it is read once now for a summary, and the result is lazy.
+        A map, or a stack of them: each time step or band is tested and corrected
+        alone. Cells that are NaN, equal to a declared nodata value or outside a
+        declared valid range are omitted. If it is backed by Dask, it is read now for
+        a summary, and the result is lazy.
     statistic : {"moran", "geary", "getisord"}
         Local Moran, local Geary, or Getis and Ord's G.
-    contiguity : {"queen", "rook"}
-        Whether a diagonal move counts as one step or as two.
-    radius : int
+    contiguity : {"queen", "rook", "circle"}
+        The window's shape: a square, a diamond, or the cells whose centres lie within
+        `radius` cells.
+    radius : int, or float for a circle
         A cell's neighbours are the cells with values within this many steps, across
-        nodata too. It is at most 50, or 10 with ``method="exact"``.
+        nodata too. It is at most 50.
     alternative : {None, "directed", "two-sided", "greater", "lesser", "folded"}
         None means "directed", the smaller tail, as in esda. At 0.05 that flags 10% of
         pure noise; "two-sided" flags 5%.
@@ -61,17 +63,32 @@ def raster_lisa(
         values rounded to a fine lattice. None is "beta", with an `AccuracyWarning`
         where that would mislead.
     crit_value : float
-        A cell is in a cluster if its p-value, uncorrected, is at most this.
+        A cell is in a cluster if its p-value, after any `correction`, is at most this.
     star : bool
         With "getisord", whether the statistic is G*, which counts the cell as one of
-        its own neighbours. G and G* have the same z-scores, p-values and clusters.
+        its own neighbours. G and G* have the same ``z_sim``, p-values and clusters.
+    correction : {None, "fdr", "by", "holm", "bonferroni"}
+        The correction for testing all the cells of a map. Where a map lies in several
+        Dask chunks, "holm" is refused, and "fdr" and "by" compute its p-values now,
+        usually twice, to find their exact cut-off; ``p_adjusted`` is then up to 0.1%
+        too large.
+    wrap : str, optional
+        A spatial dimension whose ends meet, such as the longitude of a global grid;
+        or a list of both.
+    dims : pair of str, optional
+        The spatial dimensions, where rioxarray, CF attributes or the usual names do
+        not tell them.
+    progress : bool
+        Whether a pass of more than two seconds draws a bar, in a terminal or notebook.
 
     Returns
     -------
     xarray.Dataset
         ``statistic``, ``z_sim`` and ``p_sim`` as float64, and ``cluster`` as int8
         with CF ``flag_values`` and ``flag_meanings``, on the coordinates and CRS of
-        `array`. An omitted cell is NaN, and its cluster is Undefined.
+        `array`. An omitted cell is NaN, and its cluster is Undefined; so is an empty
+        or constant map of a stack. A correction adds ``p_adjusted``, and "getisord"
+        adds ``Zs``, Ord and Getis's z-score.
 
     Examples
     --------
@@ -90,19 +107,34 @@ def raster_lisa(
     """
     options = read_options(("beta", "exact"), method=method, alternative=alternative)
     choose("statistic", statistic, tuple(STATISTICS))
-    window = _read_window(contiguity, radius, options.method)
+    window = Window.read(contiguity, radius)
     crit_value = probability("crit_value", crit_value)
+    check_correction(correction)
     if not isinstance(star, bool | np.bool_) or (star and statistic != "getisord"):
         raise ValueError(
             "star must be False, or True with statistic='getisord'; got "
             f"star={star!r} with statistic={statistic!r}."
         )
-    grid, nodata = read_grid(array), read_nodata(array, "The raster")
-    warn_if_unsorted(grid)
-    raster_test = RasterTest(statistic, bool(star), window, nodata, options, crit_value)
-    passes, data = _passes(grid)
-    whole = _summarize(passes, raster_test, data)
-    _warn_of_input(raster_test, whole)
+    grid = read_grid(array, dims, wrap, 2 * window.extent + 1)
+    test = RasterTest(
+        statistic,
+        bool(star),
+        window,
+        grid.nodata,
+        options,
+        crit_value,
+        bool(correction),
+    )
+    check_names(grid, test.fields.names)
+    passes = grid.passes(window.extent, progress)
+    check_reach(correction, passes)
+
+    summaries = passes.reduce(test.summarize, merge, grid.names(), "Summary")
+    maps = usable_maps(grid, summaries, local=True)
+    maps |= _set_dominant_apart(maps, test, passes)
+    varied = {key: whole for key, whole in maps.items() if not whole.moments.constant}
+    warn_of_local_test(test, list(varied.values()))
+
     settings = {
         "statistic": statistic + "*" * bool(star),
         **window._asdict(),
@@ -110,72 +142,30 @@ def raster_lisa(
         "alternative": options.alternative,
         "crit_value": crit_value,
     }
-    found = passes.test(raster_test, data, whole)
-    return to_dataset(found, grid, raster_test.scheme, settings)
+    adjust = {}
+    if correction is not None:
+        settings["correction"] = correction
+        adjust = adjusters(correction, crit_value, varied, passes, test.p_values)
+    known = {key: Known(maps.get(key), adjust.get(key)) for key in summaries}
+    found = passes.fill(test.run, known, test.fields)
+    return local_dataset(found, grid, test.scheme, settings)
 
 
-def _read_window(contiguity: str, radius: int, method: str) -> Window:
-    radius = whole_number("radius", radius, 1)
-    if radius > MAX_RADIUS[method]:
-        raise ValueError(
-            f"radius counts cells, and must be at most {MAX_RADIUS['beta']}, or "
-            f"{MAX_RADIUS['exact']} with method='exact'; got {radius}. For wider "
-            "neighbourhoods, mask the raster's nodata and then use array.coarsen."
+def _set_dominant_apart(
+    maps: dict[Key, Summary], test: RasterTest, passes: Passes
+) -> dict[Key, Summary]:
+    """Summarise again the maps on which one value holds nearly all the variance."""
+    dominant = {
+        key: value
+        for key, whole in maps.items()
+        if (value := dominant_value(whole.moments, whole.low, whole.high)) is not None
+    }
+    others = passes.reduce(test.summarize_without, merge, dominant, "Second summary")
+    return {
+        key: maps[key]._replace(
+            moments=maps[key].moments._replace(
+                dominant=dominant[key], ordinary=ordinary.moments
+            )
         )
-    return Window(choose("contiguity", contiguity, ("queen", "rook")), radius)
-
-
-def _passes(grid: Any) -> tuple[Any, Any]:
-    """Return the module that runs the two passes over this grid, and its cells."""
-    if not hasattr(grid.data, "__dask_graph__"):
-        return eager, grid.to_numpy()
-    from ._raster import lazy
-
-    return lazy, grid.data
-
-
-def _summarize(passes: Any, raster_test: RasterTest, data: Any) -> Summary:
-    """Summarise the whole map, and refuse one that allows no test."""
-    whole = passes.summarize(raster_test, data) if data.size else None
-    n = 0 if whole is None else whole.moments.n
-    if whole is None or n < MIN_SITES:
-        raise ValueError(
-            f"A test needs at least {MIN_SITES} cells with values; the raster has {n} "
-            f"among its {data.size:,}. Check its extent, and its nodata value and "
-            "valid range in array.attrs."
-        )
-    if not whole.links:
-        raise ValueError(
-            "No two cells with values are neighbours. Use a larger radius, or "
-            "contiguity='queen'."
-        )
-    if whole.links == n * (n - 1):
-        raise ValueError(
-            "Every cell with a value is a neighbour of every other, so there is no "
-            "pattern to test. Use a smaller radius, or a larger raster."
-        )
-    dominant = dominant_value(whole.moments, whole.low, whole.high)
-    if dominant is None:
-        return whole
-    ordinary = passes.summarize(raster_test, data, without=dominant).moments
-    moments = whole.moments._replace(dominant=dominant, ordinary=ordinary)
-    return whole._replace(moments=moments)
-
-
-def _warn_of_input(raster_test: RasterTest, whole: Summary) -> None:
-    """Give the warnings that the classes would."""
-    moments = whole.moments
-    warn_if_limits_cut(raster_test.nodata, whole.codes, "The raster")
-    if whole.islands:
-        warn(
-            f"The raster has {whole.islands:,} cell{'s' * (whole.islands > 1)} with a "
-            "value but without neighbours. Such a value still counts for the other "
-            "cells, but its own p-value is NaN, so leave it out of any correction for "
-            "multiple testing. Use a larger radius to test it."
-        )
-    if warn_if_constant({"The raster": moments}):
-        return
-    if raster_test.options.check:
-        raster_test.check_skewness(whole)
-    if raster_test.statistic == "getisord":
-        check_local_total(whole.total, whole.low, whole.high, moments, raster_test.star)
+        for key, ordinary in others.items()
+    }

@@ -1,6 +1,6 @@
-"""The two passes over one chunk: its summary, and the test of its cells."""
+"""The passes of a local test over one chunk: its summary, and its cells' tests."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from .._inputs.nodata import Nodata
 from .._inputs.options import Options
 from .._inputs.weights import row_scale
-from .._local.checks import warn_if_doubtful, warn_if_skewed
+from .._local.checks import warn_if_doubtful
 from .._local.inference import LocalTest
 from .._proximities.builtin import Linear, Squared
 from .._statistics.base import LocalStatistic
@@ -17,13 +17,12 @@ from .._statistics.clusters import Scheme
 from .._statistics.geary import LocalGeary
 from .._statistics.getisord import LocalG
 from .._statistics.moran import LocalMoran
-from .._summaries.moments import summarize
 from .._summaries.pool import Pool
 from .._typing import Floats
 from .._warnings import quietly
 from .stencil import Stencil, Window
-from .summary import Sample, Summary, merge, ranks
-from .tiles import Span, Tile, tiles
+from .summary import Sample, Summary, merge, ranks, require_finite
+from .tiles import CACHED_SIDE, Chunk, Tile
 
 STATISTICS: dict[str, Any] = {
     "moran": LocalMoran,
@@ -31,14 +30,24 @@ STATISTICS: dict[str, Any] = {
     "getisord": LocalG,
 }
 
-#: What is found for one cell.
-FINDING = np.dtype(
-    [("statistic", float), ("z_sim", float), ("p_sim", float), ("cluster", np.int8)]
-)
-
 #: A tile's side. Small tiles stay in cache, but the exact method's tables of each
 #: null are built once a tile, and only a large one repays them.
-SIDE = {"beta": 256, "exact": 2048}
+SIDE = {"beta": CACHED_SIDE, "exact": 2048}
+
+
+class Known(NamedTuple):
+    """What the test of a chunk knows of its map.
+
+    Attributes
+    ----------
+    whole : Summary or None
+        None if the map allows no test.
+    adjust : callable or None
+        Turns the chunk's p-values into corrected ones.
+    """
+
+    whole: Summary | None
+    adjust: Callable[[Floats], Floats] | None
 
 
 class RasterTest(NamedTuple):
@@ -50,6 +59,7 @@ class RasterTest(NamedTuple):
     nodata: Nodata
     options: Options
     crit_value: float
+    corrected: bool
 
     @property
     def scheme(self) -> Scheme:
@@ -57,97 +67,106 @@ class RasterTest(NamedTuple):
         return STATISTICS[self.statistic].scheme
 
     @property
-    def _proximity(self) -> type[Linear] | type[Squared]:
+    def fields(self) -> np.dtype:
+        """What is found for one cell."""
+        numbers = ["statistic", "z_sim", "p_sim"] + ["p_adjusted"] * self.corrected
+        last = [("Zs", float)] * (self.statistic == "getisord")
+        return np.dtype([*((n, float) for n in numbers), ("cluster", np.int8), *last])
+
+    @property
+    def proximity(self) -> type[Linear] | type[Squared]:
+        """The statistic's proximity."""
         return Squared if self.statistic == "geary" else Linear
 
-    def _tiles(self, cells: Any, spans: tuple[Span, Span]) -> Iterator[Tile]:
-        radius = self.window.radius
-        side = max(SIDE[self.options.method], 12 * radius)
-        return tiles(cells, spans, self.nodata, radius, side)
+    def _tiles(self, chunk: Chunk) -> Iterator[Tile]:
+        return chunk.tiles(self.nodata, self.window.extent, SIDE[self.options.method])
 
-    def summarize(
-        self, cells: Any, spans: tuple[Span, Span], without: float | None = None
-    ) -> Summary | None:
-        """Summarise a chunk's own cells, or only the moments of all but one value."""
-        parts: list[Summary | None] = []
-        for tile in self._tiles(cells, spans):
-            origin = [a.start + b.start for a, b in zip(spans, tile.place, strict=True)]
-            parts.append(self._summarize_tile(tile.values, origin, without))
-        summary = merge(*parts)
-        return summary and summary._replace(codes=self.nodata.count_codes(cells))
+    def summarize(self, chunk: Chunk, name: str) -> Summary | None:
+        """Summarise a chunk's own cells, which lie on the map of this `name`."""
+        summary = merge(*(self._summarize(tile, name) for tile in self._tiles(chunk)))
+        return summary and summary._replace(codes=self.nodata.count_codes(chunk.cells))
 
-    def _summarize_tile(
-        self, grid: Floats, origin: list[int], without: float | None
+    def summarize_without(self, chunk: Chunk, value: float) -> Summary | None:
+        """Find the moments of a chunk's own cells, but for those of one value."""
+        return merge(*(self._summarize(tile, "", value) for tile in self._tiles(chunk)))
+
+    def _summarize(
+        self, tile: Tile, name: str, without: float | None = None
     ) -> Summary | None:
-        stencil = Stencil(~np.isnan(grid), self.window)
-        own, kept = stencil.core(grid), stencil.core(stencil.valid)
+        stencil = Stencil(~np.isnan(tile.values), self.window)
+        own, kept = stencil.core(tile.values), stencil.core(stencil.valid)
+        require_finite(own, tile.origin, name)
         if without is not None:
             kept = kept & (own != without)
         values, counts = own[kept], stencil.core(stencil.counts)[kept]
         if not len(values):
             return None
-        low, high = float(values.min()), float(values.max())
-        if np.isinf([low, high]).any():
-            row, column = np.argwhere(np.isinf(own))[0] + origin
-            raise ValueError(
-                f"The raster is infinite at row {row}, column {column}. Replace such "
-                "values, or omit them with array.where(numpy.isfinite(array))."
-            )
-        pool = sample = None
+        summary = Summary.of(values, counts, self.proximity.order)
         if without is None and self.options.method == "exact":
             # Merging bounds its size, while it waits for the other tiles.
-            pool = Pool.merge([Pool.of(values)])
+            return summary._replace(pool=Pool.merge([Pool.of(values)]))
         if without is None and self.options.check:
-            sample = Sample(ranks(origin, own.shape)[kept], values, counts).thinned()
-        moments = summarize(values, self._proximity.order, nested=True)
-        with quietly():
-            total = float(values.sum())
-        links, islands = int(counts.sum()), int(np.count_nonzero(counts == 0))
-        return Summary(moments, low, high, total, links, islands, pool, sample)
+            sample = Sample(ranks(tile.origin, own.shape)[kept], values, counts)
+            return summary._replace(sample=sample.thinned())
+        return summary
 
-    def check_skewness(self, whole: Summary) -> None:
-        """Warn if the sampled cells' nulls are too skewed for the beta formula."""
-        assert whole.sample is not None
-        proximity = self._proximity(whole.sample.values, whole.moments)
-        warn_if_skewed(proximity, whole.sample.counts)
+    def p_values(self, chunk: Chunk, whole: Summary) -> Iterator[Floats]:
+        """Yield the p-values that `run` writes, tile by tile, without the NaNs."""
+        for tile in self._tiles(chunk):
+            stencil = Stencil(~np.isnan(tile.values), self.window)
+            if definition := self._define(tile.values, stencil, whole):
+                p = LocalTest(definition).p_value(self.options, progress=False)
+                yield p[~np.isnan(p)]
 
-    def run(
-        self, cells: Any, spans: tuple[Span, Span], whole: Summary, out: Any
-    ) -> None:
-        """Write each field of `FINDING` for a chunk's own cells to ``out[field]``."""
+    def run(self, chunk: Chunk, known: Known, out: Any) -> None:
+        """Write each of the `fields` for a chunk's own cells to ``out[field]``."""
         doubtful = 0
-        for tile in self._tiles(cells, spans):
-            *found, in_doubt = self._test_tile(tile.values, whole)
-            doubtful += int(in_doubt.sum())
-            for name, values in zip(FINDING.names or (), found, strict=True):
-                out[name][tile.place] = values
+        for tile in self._tiles(chunk):
+            found = self._test(tile.values, known.whole)
+            doubtful += int(np.sum(found.get("doubtful", 0)))
+            for name in self.fields.names or ():
+                out[name][tile.place] = found.get(name, np.nan)
         warn_if_doubtful(doubtful)
+        if known.adjust is not None:
+            out["p_adjusted"][...] = adjusted = known.adjust(out["p_sim"])
+            # No correction lowers a p-value, so it can only take clusters away.
+            out["cluster"][adjusted > self.crit_value] = 0
 
-    def _test_tile(self, grid: Floats, whole: Summary) -> list[Any]:
-        """Return the fields of `FINDING`, and where the p-value is in doubt."""
-        missing, doubt = np.isnan(grid), np.zeros(grid.size, dtype=bool)
-        stencil = Stencil(~missing, self.window)
-        moments = whole.moments
-        if moments.constant or stencil.core(missing).all():
-            statistic, z_sim, p = np.full((3, grid.size), np.nan)
-            kinds = np.zeros(grid.size, np.int8)
-        else:
-            # No link reaches a missing cell, so any ordinary value can stand in.
-            grid[missing] = whole.high if whole.low == moments.dominant else whole.low
-            definition = self._define(grid.ravel(), stencil, whole)
+    def _test(self, grid: Floats, whole: Summary | None) -> dict[str, Any]:
+        """Return the fields that are not all NaN, and where p-values are doubtful."""
+        stencil, found = Stencil(~np.isnan(grid), self.window), {}
+        islands = stencil.valid.ravel() & (stencil.counts == 0) & (whole is not None)
+        if definition := whole and self._define(grid, stencil, whole):
             test = LocalTest(definition)
-            p = test.p_value(self.options, progress=False)
-            z_sim, doubt[test.doubtful] = test.z_score, True
+            found["p_sim"] = p = test.p_value(self.options, progress=False)
+            found["z_sim"] = z_sim = test.z_score
+            found["doubtful"] = np.zeros(grid.size, dtype=bool)
+            found["doubtful"][test.doubtful] = True
             with quietly():
-                statistic, kinds = definition.observed(), definition.kinds(z_sim)
-            statistic[missing.ravel()] = np.nan
-        islands = stencil.valid.ravel() & (stencil.counts == 0)
-        cluster = self.scheme.codes(kinds, p, self.crit_value, islands)
-        return [stencil.core(field) for field in (statistic, z_sim, p, cluster, doubt)]
+                found["statistic"], kinds = (
+                    definition.observed(),
+                    definition.kinds(z_sim),
+                )
+            found["statistic"][~stencil.valid.ravel()] = np.nan
+            if isinstance(definition, LocalG):
+                found["Zs"] = definition.normal_score()
+        else:
+            p, kinds = np.full(grid.size, np.nan), np.zeros(grid.size, np.int8)
+        found["cluster"] = self.scheme.codes(kinds, p, self.crit_value, islands)
+        return {name: stencil.core(field) for name, field in found.items()}
 
-    def _define(self, y: Floats, stencil: Stencil, whole: Summary) -> LocalStatistic:
-        """Bind the statistic to one tile, on row-standardised weights."""
-        proximity = self._proximity(y, whole.moments, whole.pool)
+    def _define(
+        self, grid: Floats, stencil: Stencil, whole: Summary
+    ) -> LocalStatistic | None:
+        """Bind the statistic to a tile, on row-standardised weights, or skip it."""
+        moments = whole.moments
+        if moments.constant or not stencil.core(stencil.valid).any():
+            return None
+        # No link reaches a missing cell, so any ordinary value can stand in.
+        grid[~stencil.valid] = (
+            whole.high if whole.low == moments.dominant else whole.low
+        )
+        proximity = self.proximity(grid.ravel(), moments, whole.pool)
         if self.statistic == "getisord":
             own = 1.0 if self.star else None
             return LocalG(proximity, stencil, True, own, whole.total)

@@ -1,102 +1,167 @@
-"""Both passes over a Dask array, one task a chunk."""
+"""Passes over a Dask array, one task a chunk."""
 
-from typing import Any
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple
 
 import dask
+import dask.array as da
 import numpy as np
 from dask.array.overlap import ensure_minimum_chunksize, overlap
 
-from .cells import FINDING, RasterTest
-from .summary import Summary, merge
-from .tiles import Span
+from .._scheduling import compute
+from .eager import Key, Passes
+from .tiles import Chunk, Span
 
-#: How many summaries one task merges.
+#: How many results one task merges.
 _FAN_IN = 8
 
 
 class _Job:
-    """A test and the place of every chunk, in an object that Dask does not open."""
+    """Work and the place of every chunk, in an object that Dask does not open."""
 
-    def __init__(self, raster_test: RasterTest, data: Any, whole: Any = None) -> None:
-        self.raster_test = raster_test
-        self.whole = whole
-        radius = raster_test.window.radius
-        # A halo comes from the adjacent chunks alone, so thinner ones are joined.
-        self.chunks = tuple(
-            tuple(
-                ensure_minimum_chunksize(
-                    min(radius, sum(sizes)), [s for s in sizes if s]
-                )
-            )
-            for sizes in data.chunks
-        )
-        self._starts = [np.cumsum([0, *sizes]).tolist() for sizes in self.chunks]
-
-    def with_halos(self, data: Any) -> Any:
-        """Extend each chunk by a halo, but not beyond the map's edge."""
-        radius = self.raster_test.window.radius
-        depth = {k: radius * (len(sizes) > 1) for k, sizes in enumerate(self.chunks)}
-        return overlap(data.rechunk(self.chunks), depth, "none", allow_rechunk=False)
+    def __init__(self, work: Callable[..., Any], spans: list[list[Span]]) -> None:
+        self.work = work
+        self._spans = spans
 
     def spans(self, block_id: tuple[int, ...]) -> tuple[Span, Span]:
-        """Locate one chunk."""
-        rows, columns = (
-            Span(
-                starts[k],
-                starts[k + 1] - starts[k],
-                self.raster_test.window.radius * (k > 0),
-            )
-            for starts, k in zip(self._starts, block_id, strict=True)
-        )
-        return rows, columns
+        """Locate one chunk on its maps."""
+        return self._spans[0][block_id[-2]], self._spans[1][block_id[-1]]
 
 
-def summarize(
-    raster_test: RasterTest, data: Any, without: float | None = None
-) -> Summary | None:
-    """Summarise all cells, or all whose value is not `without`, right away."""
-    job = _Job(raster_test, data)
-    shared = dask.delayed(job, traverse=False)
-    parts = [
-        dask.delayed(_summarize_chunk)(cells, shared, block_id, without)
-        for block_id, cells in np.ndenumerate(job.with_halos(data).to_delayed())
-    ]
-    while len(parts) > 1:
-        parts = [
-            dask.delayed(merge)(*parts[first : first + _FAN_IN])
-            for first in range(0, len(parts), _FAN_IN)
+class _Layer(NamedTuple):
+    """The chunks that hold some maps: their `block`, and each map's key within it."""
+
+    block: tuple[int, ...]
+    inner: dict[Key, Key]
+
+
+class LazyPasses(Passes):
+    """The same passes on Dask's current scheduler, where `fill` only builds a graph."""
+
+    def __init__(
+        self, data: Any, halo: int, wraps: tuple[bool, ...], progress: bool
+    ) -> None:
+        super().__init__(data, halo, wraps, progress)
+        filled = [tuple(size for size in sizes if size) for sizes in data.chunks]
+        # A halo comes from the adjacent chunks alone, so thinner ones are joined.
+        sides = [ensure_minimum_chunksize(min(halo, sum(s)), s) for s in filled[-2:]]
+        self._chunks = (*filled[:-2], *map(tuple, sides))
+        self.split = any(len(sizes) > 1 for sizes in sides)
+        self._spans = [
+            _spans(sizes, halo, ring) for sizes, ring in zip(sides, wraps, strict=True)
         ]
-    return parts[0].compute()
+
+    def _with_halos(self) -> Any:
+        """Extend each chunk by a halo, but not beyond an edge of the map."""
+        depth = dict.fromkeys(range(self.data.ndim), 0)
+        boundary = dict.fromkeys(depth, "none")
+        for axis, wraps in enumerate(self.wraps, self.data.ndim - 2):
+            if len(self._chunks[axis]) > 1:
+                depth[axis], boundary[axis] = self.halo, "periodic" if wraps else "none"
+        data = self.data.rechunk(self._chunks)
+        return overlap(data, depth, boundary, allow_rechunk=False)
+
+    def _layers(self, given: dict[Key, Any]) -> list[_Layer]:
+        """Group the given maps by the chunks that hold them."""
+        starts = [np.cumsum([0, *sizes]).tolist() for sizes in self._chunks[:-2]]
+        layers = []
+        for block in product(*(range(len(edges) - 1) for edges in starts)):
+            ranges = [range(*e[k : k + 2]) for e, k in zip(starts, block, strict=True)]
+            keys = zip(product(*ranges), np.ndindex(*map(len, ranges)), strict=True)
+            if inner := {key: within for key, within in keys if key in given}:
+                layers.append(_Layer(block, inner))
+        return layers
+
+    def reduce(
+        self,
+        work: Callable[[Chunk, Any], Any],
+        merge: Callable[..., Any],
+        given: dict[Key, Any],
+        label: str,
+    ) -> dict[Key, Any]:
+        if not given:
+            return {}
+        job = dask.delayed(_Job(work, self._spans), traverse=False)
+        blocks, layers = self._with_halos().to_delayed(), self._layers(given)
+        roots, leaves = [], []
+        for block, inner in layers:
+            own = _boxed([(inner[key], given[key]) for key in inner])
+            own = dask.delayed(own, traverse=False)
+            parts = [
+                dask.delayed(_reduce_chunk)(cells, job, block_id, own)
+                for block_id, cells in np.ndenumerate(blocks[block])
+            ]
+            leaves += parts
+            while len(parts) > 1:
+                parts = [
+                    dask.delayed(_merge_each)(merge, *parts[first : first + _FAN_IN])
+                    for first in range(0, len(parts), _FAN_IN)
+                ]
+            roots += parts
+        found = compute(roots, label, self.progress, leaves)
+        return {
+            key: result
+            for layer, results in zip(layers, found, strict=True)
+            for key, result in zip(layer.inner, results, strict=True)
+        }
+
+    def fill(
+        self, work: Callable[..., None], given: dict[Key, Any], fields: np.dtype
+    ) -> dict[str, Any]:
+        shape, empty = self.data.shape[:-2], (0,) * self.data.ndim
+        # As an array of its own, what each map is given reaches only that map's tasks.
+        each = _boxed([given[key] for key in np.ndindex(shape)]).reshape(*shape, 1, 1)
+        found = da.map_blocks(
+            _fill_chunk,
+            self._with_halos(),
+            da.from_array(each, (*self._chunks[:-2], 1, 1), name=False),
+            job=dask.delayed(_Job(work, self._spans), traverse=False),
+            fields=fields,
+            chunks=self._chunks,
+            dtype=fields,
+            meta=np.empty(empty, fields),
+        )
+        return {
+            name: found.map_blocks(
+                _field, name, dtype=fields[name], meta=np.empty(empty, fields[name])
+            ).rechunk(self.data.chunks)
+            for name in fields.names or ()
+        }
 
 
-def test(raster_test: RasterTest, data: Any, whole: Summary) -> dict[str, Any]:
-    """Return one lazy array for each field of `FINDING`, chunked as `data` is."""
-    job = _Job(raster_test, data, whole)
-    found = job.with_halos(data).map_blocks(
-        _test_chunk,
-        job=dask.delayed(job, traverse=False),
-        chunks=job.chunks,
-        dtype=FINDING,
-        meta=np.empty((0, 0), FINDING),
-    )
-    return {
-        name: found.map_blocks(
-            _field, name, dtype=FINDING[name], meta=np.empty((0, 0), FINDING[name])
-        ).rechunk(data.chunks)
-        for name in FINDING.names or ()
-    }
+def _spans(sizes: tuple[int, ...], halo: int, wraps: bool) -> list[Span]:
+    """Locate the chunks along one axis."""
+    if len(sizes) == 1:
+        return [Span(0, sizes[0], 0, wraps)]
+    starts = np.cumsum([0, *sizes[:-1]]).tolist()
+    return [
+        Span(start, size, halo * (wraps or start > 0))
+        for start, size in zip(starts, sizes, strict=True)
+    ]
 
 
-def _summarize_chunk(
-    cells: Any, job: _Job, block_id: tuple[int, ...], without: float | None
-) -> Summary | None:
-    return job.raster_test.summarize(cells, job.spans(block_id), without)
+def _boxed(items: list[Any]) -> Any:
+    """Put objects in an array, which Dask does not open."""
+    return np.fromiter(items, object, len(items))
 
 
-def _test_chunk(cells: Any, job: _Job, block_id: tuple[int, ...] = ()) -> Any:
+def _reduce_chunk(cells: Any, job: _Job, block_id: Key, given: Any) -> list[Any]:
     spans = job.spans(block_id)
-    out = np.empty([span.size for span in spans], FINDING)
-    job.raster_test.run(cells, spans, job.whole, out)
+    return [job.work(Chunk(cells[key], spans), own) for key, own in given]
+
+
+def _merge_each(merge: Callable[..., Any], *parts: list[Any]) -> list[Any]:
+    return list(map(merge, *parts))
+
+
+def _fill_chunk(
+    cells: Any, given: Any, job: _Job, fields: np.dtype, block_id: Key = ()
+) -> Any:
+    spans = job.spans(block_id)
+    out = np.empty((*cells.shape[:-2], *(span.size for span in spans)), fields)
+    for key in np.ndindex(cells.shape[:-2]):
+        job.work(Chunk(cells[key], spans), given[key][0, 0], out[key])
     return out
 
 

@@ -2,36 +2,73 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from math import sqrt
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._inputs.options import choose, whole_number
 from .._typing import Floats, Ints, Mask
+
+#: The largest radius. The time of Geary and of "exact" grows with the window's area.
+MAX_RADIUS = 50
+
+#: A cell lies on a circle whose radius, such as ``2**0.5``, misses it by this much.
+_ON_CIRCLE = 1e-9
+
+#: The most cells of windows that are listed at once, however few of them have values.
+_LISTED = 1 << 21
 
 
 class Window(NamedTuple):
-    """The cells within `radius` steps: a square for a queen, a diamond for a rook."""
+    """The cells within `radius`: a queen's square, a rook's diamond, or a circle."""
 
     contiguity: str
-    radius: int
+    radius: float
+
+    @classmethod
+    def read(cls, contiguity: Any, radius: Any) -> "Window":
+        """Validate the caller's options."""
+        choose("contiguity", contiguity, ("queen", "rook", "circle"))
+        if contiguity != "circle" or isinstance(radius, Integral):
+            radius = whole_number("radius", radius, 1)
+        elif isinstance(radius, Real) and float(radius) >= 1:
+            radius = float(radius)
+        else:
+            raise ValueError(f"radius must be a number, 1 or more; got {radius!r}.")
+        if radius > MAX_RADIUS:
+            raise ValueError(
+                f"radius counts cells, and must be at most {MAX_RADIUS}; got {radius}. "
+                "For wider neighbourhoods, mask the raster's nodata and then use "
+                "array.coarsen."
+            )
+        return cls(contiguity, radius)
+
+    @property
+    def extent(self) -> int:
+        """How many cells the window extends from its centre, along a row or column."""
+        return self.reach(0)
 
     def reach(self, row: int) -> int:
         """Return how far the window extends sideways, `row` rows from its centre."""
-        return self.radius - (abs(row) if self.contiguity == "rook" else 0)
+        if self.contiguity == "circle":
+            return int(sqrt((self.radius + _ON_CIRCLE) ** 2 - row * row))
+        return int(self.radius) - (abs(row) if self.contiguity == "rook" else 0)
 
     def offsets(self, width: int) -> Ints:
         """Return where the neighbours lie in a flattened grid, in rising order."""
         offsets = np.concatenate(
             [
                 row * width + np.arange(-self.reach(row), self.reach(row) + 1)
-                for row in range(-self.radius, self.radius + 1)
+                for row in range(-self.extent, self.extent + 1)
             ]
         )
         return offsets[offsets != 0]
 
 
 class Stencil:
-    """The `Neighborhoods` of a tile with a halo as wide as the window's radius.
+    """The `Neighborhoods` of a tile with a halo as wide as the window's extent.
 
     Every cell is a site, row by row. Halo cells are neighbours of others but have
     none themselves, and cells that are not `valid` take no part in any link.
@@ -41,7 +78,7 @@ class Stencil:
         self.valid = valid
         self.window = window
         self.blocks = [slice(0, valid.size)]
-        self._inside = (slice(window.radius, -window.radius),) * 2
+        self._inside = (slice(window.extent, -window.extent),) * 2
         self._full = bool(valid.all())
         self.counts = self._sums(valid.astype(np.int16)).astype(np.intp)
 
@@ -52,15 +89,16 @@ class Stencil:
     def _sums(self, grid: Any) -> Any:
         # Only additions: a running sum, or a whole window less its centre, would
         # lose the digits of ordinary values beside a huge one.
-        r, (height, width) = self.window.radius, grid.shape
+        r, (height, width) = self.window.extent, grid.shape
         result = np.zeros_like(grid)
         total, middle = result[self._inside], grid[:, r:-r]
         beside = np.zeros_like(middle)
+        reaches = [self.window.reach(row) for row in range(r + 1)]
         for step in range(r + 1):
             if step:
                 beside += grid[:, r - step : width - r - step]
                 beside += grid[:, r + step : width - r + step]
-            rows = [row for row in range(1, r + 1) if self.window.reach(row) == step]
+            rows = [row for row in range(1, r + 1) if reaches[row] == step]
             if rows:
                 run = beside + middle
                 for row in rows:
@@ -88,8 +126,11 @@ class Stencil:
         """List the neighbours of `sites`, which have `m` each; one column a site."""
         if m in (0, len(self._offsets)):
             return sites + self._offsets[:m, None]
-        around = sites[:, None] + self._offsets
-        return around[self.valid.ravel()[around]].reshape(len(sites), m).T
+        step, found = max(_LISTED // len(self._offsets), 1), []
+        for first in range(0, len(sites), step):
+            around = sites[first : first + step, None] + self._offsets
+            found.append(around[self.valid.ravel()[around]])
+        return np.concatenate(found).reshape(len(sites), m).T
 
     def total(self, pair: Callable[[Any, Any], Floats]) -> Floats:
         """Sum a symmetric ``pair(i, j)``, of slices, over each site's neighbours."""

@@ -12,9 +12,11 @@ from .._summaries.moments import (
     constant_moments,
     from_power_sums,
     recenter,
+    summarize,
 )
 from .._summaries.pool import Pool
 from .._typing import Floats, Ints
+from .._warnings import quietly
 
 # The R2 sequence's steps, as fractions of 2**64. Cells whose sum of steps is least
 # lie evenly over any part of the map.
@@ -69,9 +71,30 @@ class Summary(NamedTuple):
     total: float
     links: int
     islands: int
-    pool: Pool | None
-    sample: Sample | None
+    pool: Pool | None = None
+    sample: Sample | None = None
     codes: int = 0
+
+    @classmethod
+    def of(cls, values: Floats, counts: Ints, order: int) -> "Summary":
+        """Summarise cells with so many neighbours each, with moments up to `order`."""
+        low, high = float(values.min()), float(values.max())
+        with quietly():
+            total = float(values.sum())
+        links, islands = int(counts.sum()), int(np.count_nonzero(counts == 0))
+        moments = summarize(values, order, nested=True)
+        return cls(moments, low, high, total, links, islands)
+
+
+def require_finite(own: Floats, origin: Sequence[int], name: str) -> None:
+    """Refuse a rectangle of cells with an infinite one, on the map of this `name`."""
+    if (infinite := np.isinf(own)).any():
+        row, column = np.argwhere(infinite)[0] + origin
+        raise ValueError(
+            f"The raster is infinite at row {row}, column {column}"
+            f"{name and ' of ' + name}. Replace such values, or omit them with "
+            "array.where(numpy.isfinite(array))."
+        )
 
 
 def merge(*summaries: Summary | None) -> Summary | None:
@@ -84,7 +107,7 @@ def merge(*summaries: Summary | None) -> Summary | None:
     samples = [p.sample for p in parts if p.sample is not None]
     fields = map(np.concatenate, zip(*samples, strict=True))
     return Summary(
-        _merge_moments([p.moments for p in parts], low, high),
+        merge_moments([p.moments for p in parts], low, high),
         low,
         high,
         sum(p.total for p in parts),
@@ -96,7 +119,8 @@ def merge(*summaries: Summary | None) -> Summary | None:
     )
 
 
-def _merge_moments(parts: list[Moments], low: float, high: float) -> Moments:
+def merge_moments(parts: list[Moments], low: float, high: float) -> Moments:
+    """Join the moments of several sets of values, which lie from `low` to `high`."""
     n, size = sum(part.n for part in parts), len(parts[0].mu)
     if low == high:
         return constant_moments(n, low, size - 1)

@@ -6,12 +6,10 @@ from typing import Any
 import dask
 import numpy as np
 import pandas as pd
-from dask.base import get_scheduler
-from dask.callbacks import Callback
 from scipy import sparse
 
 from .._inputs.values import as_floats
-from .._running import track
+from .._scheduling import compute
 from .columns import FINDING, Screener
 
 #: The most cells that one task tests, unless a single column holds more.
@@ -32,7 +30,7 @@ def screen_chunks(screener: Screener, table: Any, progress: bool) -> Any:
                 parts = [dask.delayed(_cut)(chunk, start, stop) for chunk in chunks]
             tasks.append(dask.delayed(_run)(shared, first + start, *parts))
         first += size
-    return np.concatenate([np.zeros(0, FINDING), *_compute(tasks, progress)])
+    return np.concatenate([np.zeros(0, FINDING), *compute(tasks, "screen", progress)])
 
 
 def _by_column(chunk: Any) -> Any:
@@ -51,20 +49,3 @@ def _run(screener: Screener, first: int, *parts: Any) -> Any:
     else:
         data = np.concatenate([as_floats(part, "The table") for part in parts])
     return screener.run(data, pd.RangeIndex(first, first + data.shape[1]))
-
-
-def _compute(tasks: list[Any], progress: bool) -> Any:
-    """Run the tasks on Dask's current scheduler, and show how many are done."""
-    client: Any = getattr(get_scheduler(collections=tasks), "__self__", None)
-    if hasattr(client, "gather"):
-        futures = client.compute(tasks)
-        return [future.result() for future in track(futures, "screen", progress)]
-    keys, bar = {task.key for task in tasks}, track(tasks, "screen", progress)
-    next(bar, None)
-
-    def advance(key: Any, *_: Any) -> None:
-        if key in keys:
-            next(bar, None)
-
-    with Callback(posttask=advance):
-        return dask.compute(*tasks)

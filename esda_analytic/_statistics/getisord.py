@@ -26,11 +26,12 @@ def _warn_of_total() -> None:
 
 def check_local_total(
     total: float, low: float, high: float, moments: Moments, star: bool
-) -> None:
-    """Warn if negative values leave some site's G without a positive denominator."""
+) -> bool:
+    """Warn, and tell, if negative values leave some G no positive denominator."""
     least = total if star else total - max(high, 0.0)
-    if low < 0 and least <= 1e-12 * moments.n * moments.sd:
+    if lacking := low < 0 and least <= 1e-12 * moments.n * moments.sd:
         _warn_of_total()
+    return lacking
 
 
 class GlobalG(ProductSum):
@@ -122,6 +123,12 @@ class LocalG(LocalStatistic):
     def expected(self) -> Floats:
         y = self.proximity.values
         return self._share(self.links.counts / (len(y) - 1) * sum_of_others(y))
+
+    def normal_score(self) -> Floats:
+        """Return Ord and Getis's z-score; NaN at islands."""
+        _, deviation, variance = self.normal_theory()
+        defined = (variance > 0) & (self.links.counts > 0)
+        return deviation / np.sqrt(np.where(defined, variance, np.nan))
 
     def normal_theory(self) -> tuple[Floats, Floats, Floats]:
         """Return the expectation, and the deviation and variance in z units.
