@@ -19,7 +19,7 @@ from .moran import (
     Moran_Rate_Analytic,
 )
 from .neighbors import neighbors_within
-from .raster import raster_lisa
+from .raster import raster_global, raster_lisa, raster_plot
 from .screening import screen
 
 __version__ = "0.1.0"
@@ -46,6 +46,8 @@ __all__ = [
     "Moran_Local_Rate_Analytic",
     "Moran_Rate_Analytic",
     "neighbors_within",
+    "raster_global",
     "raster_lisa",
+    "raster_plot",
     "screen",
 ]

@@ -1,23 +1,31 @@
 """Local and global tests on a raster, with no weights object."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._inputs.options import choose, probability, read_options
+from ._global.checks import warn_of_dense_weights
+from ._inputs.options import Options, choose, probability, read_options
 from ._raster.cells import STATISTICS, Known, RasterTest
 from ._raster.checks import usable_maps, warn_of_local_test
 from ._raster.discoveries import adjusters, check_reach
+from ._raster.drawing import draw_clusters
 from ._raster.eager import Key, Passes
-from ._raster.labeled import check_names, local_dataset, read_grid
+from ._raster.labeled import check_names, global_dataset, local_dataset, read_grid
 from ._raster.stencil import Window
 from ._raster.summary import Summary, merge
+from ._raster.whole import REACH, Surveyor, global_test
 from ._report.corrections import check_correction
+from ._statistics.geary import GlobalGeary
+from ._statistics.moran import GlobalMoran
 from ._summaries.moments import dominant_value
 
 if TYPE_CHECKING:
     import xarray
+
+_GLOBAL = {"moran": GlobalMoran(), "geary": GlobalGeary()}
+_GLOBAL_FIELDS = ("statistic", "z_sim", "p_sim")
 
 
 def raster_lisa(
@@ -135,13 +143,8 @@ def raster_lisa(
     varied = {key: whole for key, whole in maps.items() if not whole.moments.constant}
     warn_of_local_test(test, list(varied.values()))
 
-    settings = {
-        "statistic": statistic + "*" * bool(star),
-        **window._asdict(),
-        "method": options.method,
-        "alternative": options.alternative,
-        "crit_value": crit_value,
-    }
+    settings = _settings(statistic + "*" * bool(star), window, options)
+    settings["crit_value"] = crit_value
     adjust = {}
     if correction is not None:
         settings["correction"] = correction
@@ -149,6 +152,131 @@ def raster_lisa(
     known = {key: Known(maps.get(key), adjust.get(key)) for key in summaries}
     found = passes.fill(test.run, known, test.fields)
     return local_dataset(found, grid, test.scheme, settings)
+
+
+def raster_global(
+    array: "xarray.DataArray",
+    statistic: str = "moran",
+    *,
+    contiguity: str = "queen",
+    radius: float = 1,
+    alternative: str | None = None,
+    method: str | None = None,
+    wrap: Hashable | Sequence[Hashable] | None = None,
+    dims: Sequence[Hashable] | None = None,
+    progress: bool = True,
+) -> "xarray.Dataset":
+    """Test each map of a raster, as a whole, for spatial autocorrelation.
+
+    The answers are those of `Moran_Analytic` or `Geary_Analytic` on row-standardised
+    weights, with ``nan_policy="omit"`` and the same `method`.
+
+    Parameters
+    ----------
+    array : xarray.DataArray
+        A map or a stack of them, as in `raster_lisa`. It is read once, now, and may be
+        larger than memory if it is backed by Dask.
+    statistic : {"moran", "geary"}
+        Moran's I or Geary's C.
+    contiguity, radius, wrap, dims, progress
+        As in `raster_lisa`.
+    alternative : {None, "directed", "two-sided", "greater", "lesser", "folded"}
+        None means "directed", the smaller tail, as in esda. Positive autocorrelation
+        is "greater" for Moran and "lesser" for Geary.
+    method : {None, "moments", "beta"}
+        None is "moments", whose tails hold on skewed and sparse values. "beta" is the
+        paper's Theorem 2.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``statistic``, ``z_sim`` and ``p_sim``, in memory, along the dimensions that
+        are not spatial. They are NaN for an empty or constant map of a stack, with one
+        `InputWarning` for all.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> slope = np.arange(25.0).reshape(5, 5)
+    >>> stack = xr.DataArray([slope, slope % 2], dims=("time", "y", "x"))
+    >>> found = raster_global(stack, contiguity="rook", alternative="greater")
+    >>> found.to_dataframe().round(3)  # doctest: +NORMALIZE_WHITESPACE
+          statistic  z_sim  p_sim
+    time
+    0          0.84  5.733    0.0
+    1         -1.00 -6.119    1.0
+    """
+    options = read_options(
+        ("moments", "beta"), default="moments", method=method, alternative=alternative
+    )
+    definition = _GLOBAL[choose("statistic", statistic, tuple(_GLOBAL))]
+    window = Window.read(contiguity, radius)
+    halo = REACH * window.extent
+    grid = read_grid(array, dims, wrap, halo + 1)
+    check_names(grid, _GLOBAL_FIELDS)
+    surveyor = Surveyor(window, grid.nodata, grid.map_shape)
+    passes = grid.passes(halo, progress)
+    surveys = passes.reduce(surveyor.survey, surveyor.merge, grid.names(), "Summary")
+    summaries = {key: survey and survey.summary for key, survey in surveys.items()}
+
+    found, misled = np.full((*grid.stack_shape, len(_GLOBAL_FIELDS)), np.nan), []
+    for key, whole in usable_maps(grid, summaries, local=False).items():
+        if whole.moments.constant:
+            continue
+        test = global_test(surveys[key], definition.proximity, window, grid)
+        offset, factor = definition.affine(test.n, test.s0)
+        p = test.p_value(options)
+        found[key] = offset + factor * test.total, test.z_score, p
+        if options.method == "moments" and test.moments_misleads(p):
+            misled.append(key)
+    if misled:
+        warn_of_dense_weights(f", as in {grid.listed(misled)}," if grid.stacked else "")
+    settings = _settings(statistic, window, options)
+    fields = {name: found[..., k] for k, name in enumerate(_GLOBAL_FIELDS)}
+    return global_dataset(fields, grid, settings)
+
+
+def raster_plot(lisa: "xarray.Dataset", **kwargs: Any) -> Any:
+    """Draw the clusters of one map, with the classes' colours and legend.
+
+    A map of more than 2,000 cells a side is drawn from evenly spaced cells, and may be
+    larger than memory. The legend counts every cell.
+
+    Parameters
+    ----------
+    lisa : xarray.Dataset
+        The result of `raster_lisa`, or a part of it, perhaps read back from a file.
+        From a stack, select one map.
+    **kwargs
+        ``legend``, ``legend_kwds``, ``cmap`` and ``categories`` act as in the classes'
+        ``plot``. The others, such as ``ax``, go to `xarray.plot.imshow`, or to
+        ``pcolormesh`` if the coordinates are unevenly spaced.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> slope = xr.DataArray(np.arange(100.0).reshape(10, 10), dims=("y", "x"))
+    >>> ax = raster_plot(raster_lisa(slope, method="exact", correction="fdr"))
+    >>> ax.get_legend().get_title().get_text()
+    'Moran Cluster, FDR p ≤ 0.05'
+    """
+    return draw_clusters(lisa, kwargs)
+
+
+def _settings(statistic: str, window: Window, options: Options) -> dict[str, Any]:
+    """Return what a result records of how it was computed."""
+    return {
+        "statistic": statistic,
+        **window._asdict(),
+        "method": options.method,
+        "alternative": options.alternative,
+    }
 
 
 def _set_dominant_apart(

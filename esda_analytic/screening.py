@@ -19,6 +19,7 @@ from ._inputs.weights import (
 )
 from ._report.corrections import adjust, check_correction
 from ._screen.columns import Screener
+from ._screen.groups import GroupScreener, read_groups, warn_if_disconnected
 from ._screen.tables import check_shape, is_lazy, read_table
 from ._statistics.geary import GlobalGeary
 from ._statistics.moran import GlobalMoran
@@ -38,6 +39,7 @@ def screen(
     alternative: str | None = None,
     method: str | None = None,
     correction: str | None = "fdr",
+    groups: Any = None,
     nan_policy: str = "raise",
     draws: int = 10,
     seed: int | None = None,
@@ -69,8 +71,12 @@ def screen(
         paper's Theorem 2: quicker, but its small p-values are far too small on those.
     correction : {"fdr", "by", "holm", "bonferroni", None}
         The correction for testing many columns. A NaN does not count as a test.
+    groups : array-like, optional
+        One label for each site, such as its sample. Each group is then tested and
+        corrected alone, without its links to other groups.
     nan_policy : {"raise", "omit"}
-        "omit" tests each column without its own missing sites and their links.
+        "omit" tests each column without its own missing sites and their links, and
+        leaves out the sites that `groups` does not label.
     draws : int
         The number of permutations that ``method="empirical"`` fits its beta law to.
     seed : int, optional
@@ -85,7 +91,8 @@ def screen(
         One row per column, under its name or position: ``statistic``, ``z_sim``,
         ``p_sim`` and ``p_adjusted``. They are NaN, with one `InputWarning` for all,
         for columns that are constant or that have too few values left to test, and
-        for weights that link no pair of sites or every pair.
+        for weights that link no pair of sites or every pair. With `groups`, the index
+        is (group, variable).
 
     Examples
     --------
@@ -121,12 +128,22 @@ def screen(
         coded = np.array([is_coded(dtype) for dtype in table.dtypes], dtype=bool)
         if coded.any():
             warn_of_codes(f"The table, in {_listed(coded, names)},")
-    if lacks_pattern(weights.links, weights.even):
-        warn_of_pattern(weights.links)
-        return pd.DataFrame(np.nan, names, [*_FOUND, "p_adjusted"])
-    screener = Screener(weights, ids, definition, options)
+    screener: Screener | GroupScreener
+    if groups is None:
+        if lacks_pattern(weights.links, weights.even):
+            warn_of_pattern(weights.links)
+            return pd.DataFrame(np.nan, names, [*_FOUND, "p_adjusted"])
+        screener, tests = Screener(weights, ids, definition, options), names
+        islands = screener.islands
+        warn_if_disconnected(weights.links)
+    else:
+        labels, rows = read_groups(groups, weights.links.n, ids, nan_policy)
+        prepare = partial(Screener, weights, ids, definition, options)
+        screener = GroupScreener(prepare, rows)
+        tests, islands = _by_group(labels, names), screener.islands(weights.links.n)
+        _warn_of_groups(screener.untestable, labels)
     warn_if_altered(weights)
-    if (islands := weights.links.counts == 0).any():
+    if islands.any():
         warn_of_islands(islands, ids, local=False)
     if is_lazy(table):
         from ._screen.lazy import screen_chunks
@@ -134,22 +151,39 @@ def screen(
         found = screen_chunks(screener, table, progress)
     else:
         found = screener.run(table, names, progress)
-    _warn_of_columns(found, names, warned_of_islands=bool(islands.any()))
-    result = {name: found[name] for name in _FOUND}
-    result["p_adjusted"] = adjust(found["p_sim"], correction)
-    return pd.DataFrame(result, index=names)
+    _warn_of_columns(found.ravel(), tests, warned_of_islands=bool(islands.any()))
+    result = {name: found[name].ravel() for name in _FOUND}
+    adjusted = [adjust(p, correction) for p in np.atleast_2d(found["p_sim"])]
+    result["p_adjusted"] = np.concatenate(adjusted)
+    return pd.DataFrame(result, index=tests)
 
 
-def _listed(marked: Mask, names: pd.Index) -> str:
-    """Count the marked columns and name the first few, for a message."""
+def _by_group(labels: pd.Index, names: pd.Index) -> pd.MultiIndex:
+    """Index each variable within each group."""
+    levels = [labels, names.to_flat_index()]
+    return pd.MultiIndex.from_product(levels, names=["group", "variable"])
+
+
+def _warn_of_groups(untestable: Mask, labels: pd.Index) -> None:
+    if untestable.any():
+        warn(
+            "There are fewer than 4 sites, no links, or links between every pair in "
+            f"{_listed(untestable, labels, 'groups')}, so the results are NaN. Drop "
+            "those sites, or build the weights within each group."
+        )
+
+
+def _listed(marked: Mask, names: pd.Index, noun: str = "columns") -> str:
+    """Count the marked entries and name the first few, for a message."""
     first = ", ".join(map(repr, names[marked][:5].tolist()))
     more = ", ..." * int(marked.sum() > 5)
-    return f"{marked.sum():,} of {len(names):,} columns ({first}{more})"
+    return f"{marked.sum():,} of {len(names):,} {noun} ({first}{more})"
 
 
 def _warn_of_columns(found: Any, names: pd.Index, warned_of_islands: bool) -> None:
     """Warn once of each kind of trouble, whatever the number of columns with it."""
-    listed = partial(_listed, names=names)
+    noun = "tests" if names.names == ["group", "variable"] else "columns"
+    listed = partial(_listed, names=names, noun=noun)
     if found["constant"].any():
         warn(
             f"The value is the same at every site in {listed(found['constant'])}, so "

@@ -35,6 +35,7 @@ class Index(ABC):
     """A global gamma index: the weighted sum of a proximity over all links."""
 
     network: Network
+    copies: Floats | None = None
 
     @abstractmethod
     def observe(self, order: Ints | None = None) -> Observation:

@@ -50,11 +50,21 @@ class Window(NamedTuple):
         """How many cells the window extends from its centre, along a row or column."""
         return self.reach(0)
 
+    @property
+    def size(self) -> int:
+        """How many neighbours a cell has, far from holes and edges."""
+        return len(self.offsets(2 * self.extent + 1))
+
     def reach(self, row: int) -> int:
         """Return how far the window extends sideways, `row` rows from its centre."""
         if self.contiguity == "circle":
             return int(sqrt((self.radius + _ON_CIRCLE) ** 2 - row * row))
         return int(self.radius) - (abs(row) if self.contiguity == "rook" else 0)
+
+    def holds(self, down: Ints, across: Ints) -> Mask:
+        """Mark the cells, at distances that are not negative, within the window."""
+        reaches = [self.reach(row) for row in range(self.extent + 1)]
+        return across <= np.array([*reaches, -1]).take(down, mode="clip")
 
     def offsets(self, width: int) -> Ints:
         """Return where the neighbours lie in a flattened grid, in rising order."""

@@ -40,12 +40,15 @@ class Layer(NamedTuple):
         What counts as significant, for the legend.
     ranked : bool
         Whether the classes have a natural order for a colour map to follow.
+    copies : ndarray or None
+        How many sites each of the `codes` stands for, unless that is one.
     """
 
     scheme: Scheme
     codes: Ints
     rule: str
     ranked: bool = False
+    copies: Ints | None = None
 
     @property
     def caption(self) -> str:
@@ -60,7 +63,7 @@ class Layer(NamedTuple):
         of untested sites.
         """
         labels = self.scheme.labels
-        counts = np.bincount(self.codes, minlength=len(labels)).tolist()
+        counts = np.bincount(self.codes, self.copies, len(labels)).astype(int).tolist()
         return {
             label: count
             for code, (label, count) in enumerate(zip(labels, counts, strict=True))

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Callable, Mapping
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -46,23 +46,55 @@ def read_frame(gdf: Any, n: int, ids: pd.Index | None) -> gpd.GeoDataFrame:
 
 def plot(gdf: gpd.GeoDataFrame, layer: Layer, keywords: dict[str, Any]) -> Any:
     """Draw with matplotlib, and return the axes."""
-    _require("matplotlib")
+    styling = Styling.read(layer, keywords)
     from matplotlib.colors import ListedColormap
-    from matplotlib.patches import Patch
 
-    keywords = _copied(keywords)
-    colors = _palette(layer, keywords)
-    legend, options = keywords.pop("legend", True), keywords.pop("legend_kwds", {})
+    colors = styling.colors
     # geopandas 1.2 fails on an empty class of points if markersize is given.
     classes = _classes(layer, colors).remove_unused_categories()
     cmap = ListedColormap([colors[name] for name in classes.categories])
-    ax = gdf.assign(**{_CLASS: classes}).plot(_CLASS, cmap=cmap, **keywords)
-    if legend:
-        alpha = keywords.get("alpha")
+    ax = gdf.assign(**{_CLASS: classes}).plot(_CLASS, cmap=cmap, **styling.keywords)
+    styling.add_legend(ax, layer, gdf.total_bounds)
+    return ax
+
+
+class Styling(NamedTuple):
+    """The caller's keywords for a static map.
+
+    Attributes
+    ----------
+    colors : dict
+        The colour of each class of the legend, in its order.
+    legend : dict or None
+        Options for matplotlib's legend, if there is to be one.
+    keywords : dict
+        The others, for whatever draws the map.
+    """
+
+    colors: dict[str, str]
+    legend: dict[str, Any] | None
+    keywords: dict[str, Any]
+
+    @classmethod
+    def read(cls, layer: Layer, keywords: dict[str, Any]) -> "Styling":
+        """Sort the keywords, and leave the caller's own alone."""
+        _require("matplotlib")
+        keywords = _copied(keywords)
+        colors = _palette(layer, keywords)
+        legend, options = keywords.pop("legend", True), keywords.pop("legend_kwds", {})
+        return cls(colors, options if legend else None, keywords)
+
+    def add_legend(self, ax: Any, layer: Layer, bounds: Floats) -> None:
+        """Add the legend, if there is one, to a map within these `bounds`."""
+        from matplotlib.patches import Patch
+
+        if (options := self.legend) is None:
+            return
+        alpha = self.keywords.get("alpha")
         alpha = alpha if isinstance(alpha, float) else None
         defaults: dict[str, Any] = {
-            "handles": [Patch(facecolor=c, alpha=alpha) for c in colors.values()],
-            "labels": _entries(layer, colors),
+            "handles": [Patch(facecolor=c, alpha=alpha) for c in self.colors.values()],
+            "labels": _entries(layer, self.colors),
             "title": layer.caption,
             "title_fontsize": "small",
             "alignment": "left",
@@ -75,8 +107,7 @@ def plot(gdf: gpd.GeoDataFrame, layer: Layer, keywords: dict[str, Any]) -> Any:
         if options.keys() & {"loc", "bbox_to_anchor"}:
             ax.legend(**defaults | options)
         else:
-            place_legend(ax, gdf.total_bounds, defaults | options)
-    return ax
+            place_legend(ax, bounds, defaults | options)
 
 
 def explore(

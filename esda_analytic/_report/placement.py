@@ -42,7 +42,8 @@ def place_legend(ax: Any, bounds: Floats, options: dict[str, Any]) -> None:
 
     ax.legend(**place | options)
     middle = (low + high) / 2
-    middle[axis] = high[0] + size[0] / 2 if axis == 0 else low[1] - size[1] / 2
+    beyond = not ax.xaxis_inverted() if axis == 0 else ax.yaxis_inverted()
+    middle[axis] = (high + size / 2 if beyond else low - size / 2)[axis]
     ax.update_datalim([middle - size / 2, middle + size / 2])
     ax.autoscale_view()
 

@@ -25,8 +25,18 @@ FINDING = np.dtype(
 )
 
 
+def blank_findings(shape: Any) -> Any:
+    """Return an array of `FINDING` with no results and no reasons to warn."""
+    found = np.zeros(shape, FINDING)
+    found["statistic"] = found["z_sim"] = found["p_sim"] = np.nan
+    return found
+
+
 class Screener:
-    """One statistic on one graph, prepared once for any number of tables."""
+    """One statistic on one graph, prepared once for any number of tables.
+
+    Given `rows`, it keeps those sites of the graph, and its tables have those alone.
+    """
 
     def __init__(
         self,
@@ -34,8 +44,12 @@ class Screener:
         ids: pd.Index | None,
         statistic: GlobalStatistic,
         options: Options,
+        rows: Ints | None = None,
     ) -> None:
         self._weights = weights
+        self._rows = rows
+        if rows is not None:
+            ids = pd.Index(rows) if ids is None else ids[rows]
         self._ids = ids
         self._statistic = statistic
         self._options = options
@@ -43,18 +57,26 @@ class Screener:
 
     def _prepare(self, keep: Mask | None) -> BatchNetwork:
         """Prepare the graph between the kept sites, or raise if it allows no test."""
-        sites = Sites({}, None, self._weights, keep)
         n = self._weights.links.n
+        if self._rows is not None:
+            kept = self._rows if keep is None else self._rows[keep]
+            keep = np.zeros(n, bool)
+            keep[kept] = True
+        sites = Sites({}, None, self._weights, keep)
         require_enough(n if keep is None else int(keep.sum()), n)
         require_testable(sites.links)
         network = Network(sites.links, sites.scale(self._options.transformation))
         return BatchNetwork(network, 6 if self._options.method == "moments" else 4)
 
+    @property
+    def islands(self) -> Mask:
+        """Marks, among its own sites, those without neighbours."""
+        return self._whole.network.links.counts == 0
+
     def run(self, data: Any, names: pd.Index, progress: bool = False) -> Any:
         """Return one `FINDING` for each column of `data`."""
         table = Table(data, names)
-        found = np.zeros(len(names), FINDING)
-        found["statistic"] = found["z_sim"] = found["p_sim"] = np.nan
+        found = blank_findings(len(names))
         batches = [
             columns
             for thin in (True, False)

@@ -10,14 +10,17 @@ from scipy import sparse
 
 from .._inputs.values import as_floats
 from .._scheduling import compute
-from .columns import FINDING, Screener
+from .columns import Screener
+from .groups import GroupScreener
 
 #: The most cells that one task tests, unless a single column holds more.
 TASK = 1 << 24
 
 
-def screen_chunks(screener: Screener, table: Any, progress: bool) -> Any:
-    """Return one `FINDING` for each column of a Dask array."""
+def screen_chunks(
+    screener: Screener | GroupScreener, table: Any, progress: bool
+) -> Any:
+    """Return what ``screener.run`` does, for a Dask array."""
     # Dask's own rechunking cannot be relied on for SciPy's sparse matrices.
     shared = dask.delayed(screener, traverse=False)
     width = max(1, TASK // table.shape[0])
@@ -30,7 +33,9 @@ def screen_chunks(screener: Screener, table: Any, progress: bool) -> Any:
                 parts = [dask.delayed(_cut)(chunk, start, stop) for chunk in chunks]
             tasks.append(dask.delayed(_run)(shared, first + start, *parts))
         first += size
-    return np.concatenate([np.zeros(0, FINDING), *compute(tasks, "screen", progress)])
+    if not tasks:
+        return screener.run(np.empty(table.shape), pd.RangeIndex(0))
+    return np.concatenate(compute(tasks, "screen", progress), axis=-1)
 
 
 def _by_column(chunk: Any) -> Any:
@@ -41,7 +46,7 @@ def _cut(chunk: Any, start: int, stop: int) -> Any:
     return chunk[:, start:stop]
 
 
-def _run(screener: Screener, first: int, *parts: Any) -> Any:
+def _run(screener: Screener | GroupScreener, first: int, *parts: Any) -> Any:
     if len(parts) == 1:
         data = parts[0]
     elif all(map(sparse.issparse, parts)):

@@ -32,17 +32,26 @@ class Levels(NamedTuple):
     leaders: int
 
     @classmethod
-    def of(cls, values: Floats, density: float, leaders: int) -> "Levels":
-        """Summarise the rows of `values`, for a graph with this share of all links."""
-        n = values.shape[1]
+    def of(
+        cls, values: Floats, density: float, leaders: int, copies: Floats | None = None
+    ) -> "Levels":
+        """Summarise the rows of `values`, for a graph with this share of all links.
+
+        With `copies`, the values rise, and the middle two may each stand for many.
+        """
+        width = values.shape[1]
+        n = width if copies is None else copies.sum()
         size = int(max(leaders, min((2 * CROWD_LINKS / density) ** 0.5 + 1e-6, n / 4)))
+        size = size if copies is None else min(size, width // 2 - 1)
         values = np.sort(values, axis=1)
-        end = min(size, (n - 1) // 2)
-        center = values[:, end : n - end].mean(axis=1, keepdims=True)
-        low, high = min(size, n // 2), max(n - size, n // 2)
+        end = min(size, (width - 1) // 2)
+        low, high = min(size, width // 2), max(width - size, width // 2)
+        inner = None if copies is None else copies[low:high]
+        center = np.average(values[:, end : width - end], 1, inner, keepdims=True)
         ends = np.hstack([values[:, :low], values[:, high:]])
         ends = np.take_along_axis(ends, _outermost_first(ends - center), axis=1)
-        bulk = _two_points(np.hstack([values[:, low:high], ends[:, size:]]))
+        inner = None if inner is None else np.append(inner, np.ones(size))
+        bulk = _two_points(np.hstack([values[:, low:high], ends[:, size:]]), inner)
         parts = [Mixture.atoms(1.0, ends[:, :leaders])]
         if size > leaders:
             crowd = Mixture.atoms(1.0, ends[:, leaders:size] - center)
@@ -62,12 +71,15 @@ def _outermost_first(gaps: Floats) -> Ints:
     return np.argsort(-sizes - np.copysign(1e-6, lean + 1e-6) * gaps, axis=1)
 
 
-def _two_points(values: Floats) -> Mixture:
+def _two_points(values: Floats, copies: Floats | None) -> Mixture:
     """Return the two atoms with the count and three moments of each row."""
-    n, mean = values.shape[1], values.mean(axis=1, keepdims=True)
+    n = values.shape[1] if copies is None else copies.sum()
+    mean = np.average(values, 1, copies, keepdims=True)
     values -= mean
     squares = values * values
-    variance = squares.mean(axis=1, keepdims=True)
+    if copies is not None:
+        squares *= copies
+    variance = squares.sum(axis=1, keepdims=True) / n
     lean = np.einsum("ij,ij->i", squares, values)[:, None] / (2 * n * variance + 1e-300)
     reach = np.sqrt(variance + lean * lean) + 1e-300
     side = np.array([-1.0, 1.0])

@@ -33,6 +33,9 @@ class Variables(Protocol):
 
     network: Network
 
+    #: How many sites each of the `values` stands for, unless that is one.
+    copies: Floats | None
+
     @property
     def wiring(self) -> Wiring:
         """The summary of the network."""
@@ -83,7 +86,7 @@ def moments_p_value(
     for rows in _in_blocks(rest, n):
         density = variables.wiring.density
         leaders = FEWER_LEADERS if rough or density < THIN else LEADERS
-        levels = Levels.of(variables.values(rows), density, leaders)
+        levels = Levels.of(variables.values(rows), density, leaders, variables.copies)
         extremes = Extremes.of(levels, variables.between, sd[rows])
         lumpy = LumpyLaw.of(extremes, variables.wiring, skewness[rows])
         p[rows] = from_law(lumpy.tail, z[rows], alternative, give[rows])

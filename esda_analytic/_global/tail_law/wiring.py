@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._graphs.network import Network
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from .mixture import Mixture, bin_edges
 
 #: How many classes stand for the sites, and for the weights of the links.
@@ -53,46 +53,61 @@ class Wiring(NamedTuple):
     assortment: float
 
     @classmethod
-    def of(cls, network: Network) -> "Wiring":
-        """Summarise a network."""
+    def of(
+        cls,
+        network: Network,
+        site_copies: Floats | None = None,
+        link_copies: Floats | None = None,
+    ) -> "Wiring":
+        """Summarise a network, whose listed sites and links may each stand for many."""
         n, linked = network.n, network.sparser()
         rows, squares = linked.degree / 2, linked.row_squares
-        total, sums, seen = rows.sum(), linked.triple_sums, linked.link_weights
-        weights, _ = _classes(seen, seen.mean(), LINK_CLASSES)
-        density = min(total / (n * (n - 1) * seen.mean()), 1 - 1 / n)
+        copies = 1.0 if site_copies is None else site_copies
+        all_rows, all_squares = rows * copies, squares * copies
+        total, sums, seen = all_rows.sum(), linked.triple_sums, linked.link_weights
+        link = np.average(seen, weights=link_copies)
+        weights, _ = _classes(seen, link_copies, link, LINK_CLASSES)
+        density = min(total / (n * (n - 1) * link), 1 - 1 / n)
 
-        excess = network.degree - network.degree.mean()
+        degree = np.average(network.degree, weights=site_copies)
+        excess = network.degree - degree
         # The floor keeps rounding from telling the sites of a regular graph apart.
-        spread = excess.std() + 1e-6 * network.degree.mean()
-        sites, (load, power) = _classes(excess, spread, SITE_CLASSES, rows, squares)
-        typical = squares.sum() / total
-
-        wedges = rows @ rows - squares.sum()
-        closed = (
-            sums.triangles / (seen.mean() * wedges) if wedges > 1e-9 * typical else 0
+        spread = np.sqrt(_variance(excess, site_copies)) + 1e-6 * degree
+        sites, (load, power) = _classes(
+            excess, site_copies, spread, SITE_CLASSES, rows, squares
         )
-        between = squares @ (squares / np.where(rows > 0, rows, 1)) / total - typical**2
+        typical, row = all_squares.sum() / total, total / n
+
+        wedges = all_rows @ rows - all_squares.sum()
+        closed = sums.triangles / (link * wedges) if wedges > 1e-9 * typical else 0
+        strengths = squares / np.where(rows > 0, rows, 1)
+        between = all_squares @ strengths / total - typical**2
         overall = sums.cubes / total - typical**2
-        unevenness = rows.var() / rows.mean() ** 2
+        unevenness = _variance(rows, site_copies) / row**2
         alike = sums.paths * n * n / total**3 - (1 + unevenness) ** 2 + unevenness / n
         return cls(
             n=n,
             sites=sites,
-            load=load / rows.mean(),
+            load=load / row,
             strength=np.where(
                 load > 0, power / np.where(load > 0, load, 1) / typical, 1
             ),
             density=density,
-            unit=2 * seen.mean() * (1 if linked is network else -1),
-            weights=weights.times(1 / seen.mean()),
+            unit=2 * link * (1 if linked is network else -1),
+            weights=weights.times(1 / link),
             closure=float(np.clip((closed - density) / (1 - density), 0, 1)),
             kinship=float(np.clip(between / (overall + 1e-6 * typical**2), 0, 1)),
             assortment=alike / (unevenness**2 + 1e-6),
         )
 
 
+def _variance(values: Floats, copies: Floats | None) -> float:
+    gaps = values - np.average(values, weights=copies)
+    return np.average(gaps * gaps, weights=copies)
+
+
 def _classes(
-    values: Floats, unit: float, count: int, *traits: Floats
+    values: Floats, copies: Floats | None, unit: float, count: int, *traits: Floats
 ) -> tuple[Mixture, list[Floats]]:
     """Return the law of `values` in up to `count` parts, and their mean traits."""
     ordered = np.sort(values)
@@ -100,6 +115,9 @@ def _classes(
     edges = unit * np.sinh(bin_edges(low, high, count))
     starts = np.unique(np.searchsorted(ordered, [ordered[0], *edges]))
     starts = starts[starts < len(values)]
+    if copies is not None:
+        at = np.searchsorted(ordered[starts[1:]], values, "right")
+        return _counted_classes(values, copies, at, traits)
     means = []
     if traits:
         at = np.zeros(len(values), np.uint8)
@@ -114,3 +132,17 @@ def _classes(
         sums = part @ part, np.einsum("i,i,i", part, part, part)
         law.append([len(part) / len(values), mean, *np.divide(sums, len(part))])
     return Mixture(*np.transpose(law)), means
+
+
+def _counted_classes(
+    values: Floats, copies: Floats, at: Ints, traits: tuple[Floats, ...]
+) -> tuple[Mixture, list[Floats]]:
+    """Do the same for values that stand for so many `copies`, in the parts `at`."""
+    sizes = np.bincount(at, copies)
+
+    def mean(numbers: Floats) -> Floats:
+        return np.bincount(at, copies * numbers) / sizes
+
+    gaps = values - mean(values)[at]
+    law = Mixture(sizes / sizes.sum(), mean(values), mean(gaps**2), mean(gaps**3))
+    return law, list(map(mean, traits))

@@ -1,0 +1,97 @@
+"""The one pass of a global test over a chunk."""
+
+from itertools import islice
+from math import isqrt, prod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._inputs.nodata import Nodata
+from ..._typing import Floats
+from ..stencil import Window
+from ..summary import Summary, merge, require_finite
+from ..tiles import CACHED_SIDE, Chunk, Tile
+from .census import REACH, Census, Weighting
+from .ends import Ends
+from .placement import Placement
+
+#: The most cells that are listed. Tiny maps, and maps on which most pairs of cells are
+#: linked, need their links one by one.
+MAX_LISTED = 2048
+
+#: The highest moment that the skewness of Geary's C needs.
+_ORDER = 6
+
+#: How many tiles are merged at once, which bounds the values that wait in memory.
+_TILES_AT_ONCE = 16
+
+
+class Survey(NamedTuple):
+    """All that a global test needs to know of some cells with values.
+
+    Attributes
+    ----------
+    summary : Summary
+    placement : Placement
+    census : Census
+    ends : Ends
+    cells : ndarray or None
+        The row, column and value of each, unless they are more than `MAX_LISTED`.
+    """
+
+    summary: Summary
+    placement: Placement
+    census: Census
+    ends: Ends
+    cells: Floats | None
+
+
+class Surveyor(NamedTuple):
+    """How to survey the maps of one `shape`, the same for every chunk."""
+
+    window: Window
+    nodata: Nodata
+    shape: tuple[int, ...]
+
+    def survey(self, chunk: Chunk, name: str) -> Survey | None:
+        """Survey a chunk's own cells, which lie on the map of this `name`."""
+        tiles = chunk.tiles(self.nodata, REACH * self.window.extent, CACHED_SIDE)
+        parts, found = (self._survey(tile, name) for tile in tiles), None
+        while some := list(islice(parts, _TILES_AT_ONCE)):
+            found = self.merge(found, *some)
+        if found is None:
+            return None
+        codes = self.nodata.count_codes(chunk.cells)
+        return found._replace(summary=found.summary._replace(codes=codes))
+
+    def _survey(self, tile: Tile, name: str) -> Survey | None:
+        weighting = Weighting(~np.isnan(tile.values), self.window)
+        own, kept = weighting.own(tile.values), weighting.own(weighting.stencil.valid)
+        require_finite(own, tile.origin, name)
+        if not len(values := own[kept]):
+            return None
+        counts = weighting.own(weighting.stencil.counts)[kept]
+        summary, cells = Summary.of(values, counts, _ORDER), None
+        if len(values) <= MAX_LISTED:
+            cells = np.column_stack([np.argwhere(kept) + tile.origin, values])
+        # An infinite value in the halo is refused by the tile that owns it.
+        with np.errstate(invalid="ignore", over="ignore"):
+            placement = Placement.of(tile.values, weighting, summary.moments.mean)
+        return Survey(summary, placement, Census.of(weighting), Ends(values), cells)
+
+    def merge(self, *surveys: Survey | None) -> Survey | None:
+        """Survey several parts of a map together. None is a part with no values."""
+        parts = [part for part in surveys if part is not None]
+        if (summary := merge(*(part.summary for part in parts))) is None:
+            return None
+        _, placements, censuses, ends, cells = zip(*parts, strict=True)
+        # The tails single out this many values where a cell has one neighbour on
+        # average, and fewer where it has more.
+        kept = isqrt(2 * prod(self.shape)) + 1
+        return Survey(
+            summary,
+            Placement.merge(placements, summary.moments.mean),
+            Census.merge(censuses),
+            Ends.merge(ends, kept),
+            np.vstack(cells) if summary.moments.n <= MAX_LISTED else None,
+        )

@@ -1,0 +1,101 @@
+"""Several maps in one table, such as samples of tissue, each tested alone."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._graphs.links import Links
+from .._inputs.order import labels_of, warn_if_reordered
+from .._inputs.values import describe
+from .._running import track
+from .._typing import Ints, Mask
+from .._warnings import warn
+from .columns import Screener, blank_findings
+
+#: A disconnected part is large from this many sites. Few nearest neighbours, or a
+#: coast, leave smaller ones that are no samples.
+LARGE_PART = 30
+
+#: Large parts matter once those beside the largest hold this share of all sites.
+_SHARE_APART = 0.01
+
+
+def warn_if_disconnected(links: Links) -> None:
+    """Warn if the weights look like those of several samples."""
+    _, parts = csgraph.connected_components(links.matrix(), connection="weak")
+    sizes = np.sort(np.bincount(parts))
+    large = sizes[sizes >= LARGE_PART]
+    if large[:-1].sum() >= _SHARE_APART * links.n:
+        warn(
+            f"The weights fall into {len(large):,} large parts with no link between "
+            f"them, of {large[0]:,} to {large[-1]:,} sites. If those are separate "
+            "samples, any difference in level between them counts as autocorrelation. "
+            "Pass groups= with each site's sample to test them apart, or with one "
+            "label for all sites to test them together without this warning."
+        )
+
+
+def read_groups(
+    groups: Any, n: int, ids: pd.Index | None, nan_policy: str
+) -> tuple[pd.Index, list[Ints]]:
+    """Return the labels in order, and the rows of each among `n` sites."""
+    if np.shape(groups) != (n,):
+        found = repr(groups) if np.isscalar(groups) else f"shape {np.shape(groups)}"
+        raise ValueError(
+            f"groups must hold one label for each of the {n} sites; got {found}. Pass "
+            "the column itself, such as adata.obs['sample']."
+        )
+    warn_if_reordered({"groups": labels_of(groups)}, ids)
+    if not isinstance(groups, pd.Series | pd.Index | pd.Categorical | list | tuple):
+        groups = groups if np.ma.isMaskedArray(groups) else np.asarray(groups)
+    codes, labels = pd.factorize(pd.Series(groups), sort=True)
+    if (missing := codes < 0).all() or (missing.any() and nan_policy == "raise"):
+        raise ValueError(
+            f"groups has no label at {describe(missing, ids)}. Label those sites, or "
+            "label some and pass nan_policy='omit' to leave the others out."
+        )
+    order = np.argsort(codes, kind="stable")
+    return labels, np.split(order, np.searchsorted(codes[order], range(len(labels))))[
+        1:
+    ]
+
+
+class GroupScreener:
+    """A `Screener` for the `rows` of each group, from a function to `prepare` one."""
+
+    def __init__(self, prepare: Callable[[Ints], Screener], rows: list[Ints]) -> None:
+        self._rows = rows
+        self._screeners: dict[int, Screener] = {}
+        for k, some in enumerate(rows):
+            with suppress(ValueError):
+                self._screeners[k] = prepare(some)
+
+    @property
+    def untestable(self) -> Mask:
+        """Marks the groups whose sites and links allow no test."""
+        return np.array([k not in self._screeners for k in range(len(self._rows))])
+
+    def islands(self, n: int) -> Mask:
+        """Mark, among all `n` sites, those with no neighbour in their tested group."""
+        found = np.zeros(n, bool)
+        for k, screener in self._screeners.items():
+            found[self._rows[k]] = screener.islands
+        return found
+
+    def run(self, data: Any, names: pd.Index, progress: bool = False) -> Any:
+        """Return a finding for each group and each column of `data`."""
+        found = blank_findings((len(self._rows), len(names)))
+        if sparse.issparse(data) and data.format != "csc":
+            data = sparse.csr_array(data)
+        cells = data.iloc if isinstance(data, pd.DataFrame) else data
+        several = len(self._screeners) > 1
+        for k in track(list(self._screeners), "screen", progress and several):
+            rows = self._rows[k]
+            part = data if len(rows) == data.shape[0] else cells[rows]
+            found[k] = self._screeners[k].run(part, names, progress and not several)
+        return found
