@@ -40,7 +40,7 @@ def draw_clusters(lisa: Any, keywords: dict[str, Any]) -> Any:
     even = all(_is_even(shown[dim].to_numpy()) for dim in shown.dims)
     draw = shown.plot.imshow if even else shown.plot.pcolormesh
     ax = draw(**drawn | styling.keywords).axes
-    ax.set_aspect("equal")
+    ax.set_aspect("equal" if min(shown.shape) > 1 else "auto")
     bounds = ax.dataLim.extents.copy()
     ax.set_autoscalex_on("xlim" not in keywords)
     ax.set_autoscaley_on("ylim" not in keywords)

@@ -53,7 +53,8 @@ class Window(NamedTuple):
     @property
     def size(self) -> int:
         """How many neighbours a cell has, far from holes and edges."""
-        return len(self.offsets(2 * self.extent + 1))
+        rows = range(-self.extent, self.extent + 1)
+        return sum(2 * self.reach(row) + 1 for row in rows) - 1
 
     def reach(self, row: int) -> int:
         """Return how far the window extends sideways, `row` rows from its centre."""
@@ -90,7 +91,11 @@ class Stencil:
         self.blocks = [slice(0, valid.size)]
         self._inside = (slice(window.extent, -window.extent),) * 2
         self._full = bool(valid.all())
-        self.counts = self._sums(valid.astype(np.int16)).astype(np.intp)
+        self.counts = self.count(valid).astype(np.intp)
+
+    def count(self, marks: Mask) -> Ints:
+        """Count each site's neighbours among some marked cells, all of them valid."""
+        return self._sums(marks.reshape(self.valid.shape).astype(np.int16))
 
     def core(self, values: Any) -> Any:
         """Return the grid of `values` without its halo."""
@@ -129,23 +134,24 @@ class Stencil:
         return self.block_lag(values, slice(None))
 
     @cached_property
-    def _offsets(self) -> Ints:
+    def offsets(self) -> Ints:
+        """Where the cells of a window lie, from its centre, in the flattened tile."""
         return self.window.offsets(self.valid.shape[1])
 
     def members(self, sites: Ints, m: int) -> Ints:
         """List the neighbours of `sites`, which have `m` each; one column a site."""
-        if m in (0, len(self._offsets)):
-            return sites + self._offsets[:m, None]
-        step, found = max(_LISTED // len(self._offsets), 1), []
+        if m in (0, len(self.offsets)):
+            return sites + self.offsets[:m, None]
+        step, found = max(_LISTED // len(self.offsets), 1), []
         for first in range(0, len(sites), step):
-            around = sites[first : first + step, None] + self._offsets
+            around = sites[first : first + step, None] + self.offsets
             found.append(around[self.valid.ravel()[around]])
         return np.concatenate(found).reshape(len(sites), m).T
 
     def total(self, pair: Callable[[Any, Any], Floats]) -> Floats:
         """Sum a symmetric ``pair(i, j)``, of slices, over each site's neighbours."""
         valid, total = self.valid.ravel(), np.zeros(self.valid.size)
-        for offset in self._offsets[self._offsets > 0]:
+        for offset in self.offsets[self.offsets > 0]:
             # Pairs that wrap round the end of a row join two cells of the halo.
             first, second = slice(None, -offset), slice(offset, None)
             terms = pair(first, second)

@@ -17,6 +17,7 @@ from .._summaries.moments import (
 from .._summaries.pool import Pool
 from .._typing import Floats, Ints
 from .._warnings import quietly
+from .ladder import Ladder
 
 # The R2 sequence's steps, as fractions of 2**64. Cells whose sum of steps is least
 # lie evenly over any part of the map.
@@ -63,6 +64,8 @@ class Summary(NamedTuple):
         Some cells, for the default method's check.
     codes : int
         The most distinct values that one chunk has outside the valid range.
+    ladder : Ladder or None
+        The exact test of a whole large map, tabulated.
     """
 
     moments: Moments
@@ -74,6 +77,7 @@ class Summary(NamedTuple):
     pool: Pool | None = None
     sample: Sample | None = None
     codes: int = 0
+    ladder: Ladder | None = None
 
     @classmethod
     def of(cls, values: Floats, counts: Ints, order: int) -> "Summary":
@@ -128,12 +132,15 @@ def merge_moments(parts: list[Moments], low: float, high: float) -> Moments:
     center = unit * (
         first / unit + sum(p.n / n * (p.mean / unit - first / unit) for p in parts)
     )
-    sums = np.zeros(size)
-    for part in parts:
-        own = np.zeros(size)
-        own[0] = 1.0
-        if not part.constant:
-            own = np.array(part.mu) * (part.sd / unit) ** np.arange(size)
-        shift = center / unit - part.mean / unit - part.residue / unit
-        sums += part.n * recenter(own, shift)
-    return from_power_sums(sums, center, unit)
+    sums = sum(power_sums_about(part, center, unit) for part in parts)
+    return from_power_sums(np.asarray(sums), center, unit)
+
+
+def power_sums_about(moments: Moments, center: float, unit: float) -> Floats:
+    """Sum the powers of ``(value - center) / unit`` over values with these moments."""
+    own = np.zeros(len(moments.mu))
+    own[0] = 1.0
+    if not moments.constant:
+        own = np.array(moments.mu) * (moments.sd / unit) ** np.arange(len(own))
+    shift = center / unit - moments.mean / unit - moments.residue / unit
+    return moments.n * recenter(own, shift)

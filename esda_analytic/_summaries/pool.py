@@ -53,8 +53,10 @@ class Pool:
     @classmethod
     def merge(cls, pools: Sequence["Pool"]) -> "Pool":
         """Join the pools of parts of a map, thinning them if there are many values."""
-        values = np.concatenate([pool.values for pool in pools])
-        joined = cls.of(values, np.concatenate([pool.counts for pool in pools]))
+        joined = pools[0]
+        if len(pools) > 1:
+            values = np.concatenate([pool.values for pool in pools])
+            joined = cls.of(values, np.concatenate([pool.counts for pool in pools]))
         return joined if len(joined.values) <= MAX_MERGED else joined._thinned()
 
     def __reduce__(self) -> tuple[type, tuple[Floats, Ints]]:
@@ -66,7 +68,8 @@ class Pool:
         marks = self.index(np.arange(runs) * self.n // runs)
         piles = marks[self.counts[marks] * runs > self.n]
         ends = (_TAPER ** np.arange(np.log(size) / np.log(_TAPER))).astype(np.int64)
-        cuts = np.unique(np.concatenate([marks, piles + 1, ends, size - ends, [size]]))
+        cuts = np.zeros(size + 1, dtype=bool)
+        cuts[np.concatenate([marks, piles + 1, ends, size - ends, [size]])] = True
         ranks = self.below[cuts]
         middles = self.index((ranks[:-1] + ranks[1:]) // 2)
         return Pool(self.values[middles], np.diff(ranks))

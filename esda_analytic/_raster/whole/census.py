@@ -57,44 +57,64 @@ class Bins(NamedTuple):
 class Weighting:
     """The row-standardised weights of a tile whose halo is `REACH` windows wide.
 
+    A cell is ordinary if it and all its neighbours have full windows. Its row and its
+    column then sum to 1.
+
     Attributes
     ----------
     stencil : Stencil
-    outgoing, incoming, scale : ndarray
-        Each cell's row sum, column sum, and the weight of one link in its row.
+    scale : ndarray
+        The weight of one link in each cell's row.
+    incoming : ndarray
+        Each cell's column sum, which is right within a window of the own cells.
+    odd, ordinary : ndarray
+        The tile's own cells with values: all that are odd, and one other if any is.
+    copies : ndarray
+        How many cells each of those stands for, the odd ones first.
     """
 
     def __init__(self, valid: Mask, window: Window) -> None:
         self.stencil = stencil = Stencil(valid, window)
-        self._inside = (slice(REACH * window.extent, -REACH * window.extent),) * 2
-        self.outgoing = (stencil.counts > 0).astype(float)
-        self.scale = self.outgoing / np.maximum(stencil.counts, 1)
-        self.incoming = stencil.lag(self.scale)
+        self._extent, size = window.extent, window.size
+        self.scale = np.append(0, 1 / np.arange(1, size + 1)).take(stencil.counts)
+        odd = valid.ravel() & (stencil.count(stencil.counts == size) < size)
+        near = self._within(odd, REACH - 1)
+        self.incoming = np.ones(valid.size)
+        self.incoming[near] = self.lag(self.scale, near)
+        self.odd = self._within(odd, REACH)
+        count = int(np.count_nonzero(self.own(valid))) - len(self.odd)
+        first = self._marked(valid.ravel() & ~odd, REACH).argmax()
+        self.ordinary = np.array([first] * (count > 0), dtype=np.intp)
+        self.copies = np.append(np.ones(len(self.odd)), [count] * (count > 0))
 
-    @property
-    def weights(self) -> tuple[Floats, Floats, Floats]:
-        """The outgoing, the incoming and the scale."""
-        return self.outgoing, self.incoming, self.scale
+    def own(self, values: Any, windows: int = REACH) -> Any:
+        """Return the grid of `values` without its halo, or so many `windows` of it."""
+        inside = slice(windows * self._extent, -windows * self._extent)
+        return values.reshape(self.stencil.valid.shape)[inside, inside]
 
-    def own(self, values: Any) -> Any:
-        """Return the grid of `values` without its halo."""
-        return values.reshape(self.stencil.valid.shape)[self._inside]
+    def _marked(self, marks: Mask, windows: int) -> Mask:
+        kept = np.zeros_like(marks)
+        self.own(kept, windows)[...] = self.own(marks, windows)
+        return kept
 
-    def kinds(self) -> tuple[Ints, Floats]:
-        """List the odd cells and one ordinary one, and how many each stands for."""
-        stencil, own = self.stencil, self.own
-        # A neighbour that lacks one of its own weighs more, and raises the column sum.
-        ordinary = own(stencil.counts) == stencil.window.size
-        ordinary &= own(self.incoming) < 1 + 10.0**-_DECIMALS
-        listed = np.zeros(stencil.valid.size, bool)
-        own(listed)[...] = own(stencil.valid) & ~ordinary
-        sites = np.flatnonzero(listed)
-        copies = np.ones(len(sites))
-        if count := np.count_nonzero(ordinary):
-            place = np.unravel_index(ordinary.argmax(), ordinary.shape)
-            first = np.add(place, self._inside[0].start) @ [stencil.valid.shape[1], 1]
-            return np.append(sites, first), np.append(copies, count)
-        return sites, copies
+    def _within(self, marks: Mask, windows: int) -> Ints:
+        return np.flatnonzero(self._marked(marks, windows))
+
+    def lag(self, values: Floats, sites: Ints, power: int = 1) -> Floats:
+        """Sum a power of `values`, which are 0 at missing cells, round some `sites`."""
+        offsets = self.stencil.offsets
+        # Shifting whole arrays takes a few passes for each row of the window.
+        if len(sites) * len(offsets) > len(values) * self._extent:
+            return self.stencil.lag(values**power)[sites]
+        parts = np.array_split(sites, len(sites) * len(offsets) // len(values) + 1)
+        return np.hstack(
+            [(values[p + offsets[:, None]] ** power).sum(0) for p in parts]
+        )
+
+    def at(self, sites: Ints) -> Floats:
+        """Return the row sum, the column sum and the scale of some own cells."""
+        scale = self.scale[sites]
+        return np.array([scale > 0, self.incoming[sites], scale])
 
 
 class Census(NamedTuple):
@@ -122,24 +142,26 @@ class Census(NamedTuple):
     @classmethod
     def of(cls, weighting: Weighting) -> "Census":
         """Count a tile's own cells."""
-        stencil, (sites, copies) = weighting.stencil, weighting.kinds()
-        outgoing, incoming, scale = (weight[sites] for weight in weighting.weights)
+        stencil, copies = weighting.stencil, weighting.copies
+        sites = np.append(weighting.odd, weighting.ordinary)
+        outgoing, incoming, scale = weighting.at(sites)
         rows = (outgoing + incoming) / 2
-        squares = stencil.lag(weighting.scale**2)[sites]
+        squares = weighting.lag(weighting.scale, sites, 2)
         squares = (squares + scale * (outgoing + 2 * incoming)) / 4
         pairs = [outgoing, scale, scale * incoming, outgoing, incoming**2, incoming]
         cubes = scale * scale * (outgoing + 3 * incoming) / 4
-        triples = np.array([cubes, rows * squares, rows**3]) * copies
-        all_rows = (weighting.outgoing + weighting.incoming) / 2
-        paths = weighting.own(all_rows * weighting.scale * stencil.lag(all_rows)).sum()
-        triangles, links = zip(*_directions(weighting, sites, copies), strict=True)
+        # Summed over links, a_ij * r_i * r_j splits about r = 1, which leaves the odd.
+        surplus = weighting.lag((weighting.incoming - 1) / 2, sites)
+        paths = (rows - 1) * (2 * rows + scale * surplus) + rows
+        triples = np.array([cubes, rows * squares, rows**3, paths]) * copies
+        triangles, weights = zip(*_directions(weighting, sites, copies), strict=True)
         excess = (2 * rows - 2).round(_DECIMALS)
         return cls(
             (np.array(pairs) * copies).sum(axis=1),
-            np.append(triples.sum(axis=1), [paths, sum(triangles)]),
+            np.append(triples.sum(axis=1), sum(triangles)),
             np.bincount(stencil.counts[sites], copies, stencil.window.size + 1),
             Bins.of(excess, copies, squares, squares**2),
-            Bins.merge(links),
+            Bins.merge(weights),
         )
 
     @classmethod

@@ -8,6 +8,7 @@ import numpy as np
 from ..._global.indexes import PowerSums
 from ..._summaries.moments import Moments, binary_unit, recenter
 from ..._typing import Floats
+from ..summary import power_sums_about
 from .census import Weighting
 
 #: The highest power that `PowerSums` needs.
@@ -24,8 +25,8 @@ class Placement(NamedTuple):
         The weighted sums of ``u_i * u_j`` and of ``u_j`` over the links from each cell
         i. Some of those lead out of the part, so `sums` do not give the second.
     sums : ndarray
-        A row for each power of u from 0, weighted in turn by `Weighting`'s outgoing,
-        incoming and scale.
+        A row for each power of u from 0, weighted in turn by the row sum, the column
+        sum, and the weight of one link in the row.
     """
 
     center: float
@@ -35,21 +36,26 @@ class Placement(NamedTuple):
     sums: Floats
 
     @classmethod
-    def of(cls, grid: Floats, weighting: Weighting, center: float) -> "Placement":
-        """Measure a tile's own cells, about a `center` near their mean."""
-        stencil, own = weighting.stencil, weighting.own
+    def of(cls, grid: Floats, weighting: Weighting, moments: Moments) -> "Placement":
+        """Measure a tile's own cells, which have these `moments`."""
+        stencil, own, center = weighting.stencil, weighting.own, moments.mean
         u = np.where(stencil.valid, grid, center).ravel()
         largest = max(-u.min(), u.max())
         unit = binary_unit(-largest, largest)
         u /= unit
         u -= center / unit
-        around, u = own(stencil.lag(u)), own(u).ravel()
-        weights = np.array([own(weight) for weight in weighting.weights]).reshape(3, -1)
-        squares = u * u
-        powers = u, squares, squares * u, squares * squares
-        sums = [weights.sum(axis=1), *(np.einsum("wi,i", weights, x) for x in powers)]
-        lags = weights[2] * around.ravel()
-        return cls(center, unit, np.einsum("i,i", u, lags), lags.sum(), np.array(sums))
+        around, odd = stencil.lag(u), weighting.odd
+        # All cells are first taken as ordinary, and then the odd ones are put right.
+        usual = np.array([1, 1, 1 / stencil.window.size])
+        unusual = weighting.at(odd) - usual[:, None]
+        plain = power_sums_about(moments, center, unit)[: _ORDER + 1]
+        powers = np.vander(u[odd], _ORDER + 1, increasing=True)
+        sums = np.outer(plain, usual) + np.einsum("ik,wi->kw", powers, unusual)
+        lags = unusual[2] * around[odd]
+        cross = (
+            usual[2] * np.einsum("ij,ij", own(u), own(around)) + (lags * u[odd]).sum()
+        )
+        return cls(center, unit, cross, usual[2] * own(around).sum() + lags.sum(), sums)
 
     @classmethod
     def merge(cls, parts: Sequence["Placement"], center: float) -> "Placement":

@@ -22,8 +22,12 @@ MAX_LISTED = 2048
 #: The highest moment that the skewness of Geary's C needs.
 _ORDER = 6
 
+#: A tile's side. The work on its odd cells has a fixed cost, which a smaller tile would
+#: not repay.
+SIDE = 2 * CACHED_SIDE
+
 #: How many tiles are merged at once, which bounds the values that wait in memory.
-_TILES_AT_ONCE = 16
+_TILES_AT_ONCE = 4
 
 
 class Survey(NamedTuple):
@@ -55,7 +59,7 @@ class Surveyor(NamedTuple):
 
     def survey(self, chunk: Chunk, name: str) -> Survey | None:
         """Survey a chunk's own cells, which lie on the map of this `name`."""
-        tiles = chunk.tiles(self.nodata, REACH * self.window.extent, CACHED_SIDE)
+        tiles = chunk.tiles(self.nodata, REACH * self.window.extent, SIDE)
         parts, found = (self._survey(tile, name) for tile in tiles), None
         while some := list(islice(parts, _TILES_AT_ONCE)):
             found = self.merge(found, *some)
@@ -76,7 +80,7 @@ class Surveyor(NamedTuple):
             cells = np.column_stack([np.argwhere(kept) + tile.origin, values])
         # An infinite value in the halo is refused by the tile that owns it.
         with np.errstate(invalid="ignore", over="ignore"):
-            placement = Placement.of(tile.values, weighting, summary.moments.mean)
+            placement = Placement.of(tile.values, weighting, summary.moments)
         return Survey(summary, placement, Census.of(weighting), Ends(values), cells)
 
     def merge(self, *surveys: Survey | None) -> Survey | None:
