@@ -13,7 +13,7 @@ import numpy as np
 from .._formulas.tails import from_tails
 from .._graphs.links import Links
 from .._local import exact
-from .._local.exact.sites import _INFLUENCE
+from .._local.exact.sites import _INFLUENCE, UNROUNDED
 from .._statistics.base import LocalStatistic
 from .._summaries.moments import Moments
 from .._summaries.pool import Pool
@@ -81,17 +81,22 @@ class Ladder(NamedTuple):
             or alternative == "folded"
         ):
             return None
-        # On a grid the tolerance is so tight that every cell's own value matters.
-        if (units := Units.of(pool)).gridded:
+        units, fewest = Units.of(pool), 1
+        blur = size * np.ptp(units.piles, axis=0).max(initial=0)
+        if units.gridded:
+            # Sums that the engine does not round are so exact that own values matter.
+            fewest += int(UNROUNDED / np.ptp(units.apply(pool.values[[0, -1]])))
+            blur = units.unit
+        if fewest > size:
             return None
-        rungs = _Rungs.first(pool, moments, size)
+        rungs = _Rungs.first(pool, moments, np.arange(fewest, size + 1))
         for _ in range(_ROUNDS):
             rungs = rungs.refined(pool, moments)
         reach = np.abs(moments.standardize(pool.values[[0, -1]])).max()
         stride = 4 * size * reach
         keys = rungs.m * stride + rungs.sums
-        piles = np.ptp(units.piles, axis=0).max(initial=0) / moments.sd
-        sound = rungs.sound(size * (piles + _ROUNDINGS * np.spacing(keys[-1])))
+        rounding = size * _ROUNDINGS * np.spacing(keys[-1])
+        sound = rungs.sound(blur / moments.sd + rounding)
         covered = np.diff(rungs.tails[0])[sound & (rungs.m[1:] == size)].sum()
         if covered < 1 - _MOST_MISSED:
             return None
@@ -145,12 +150,12 @@ class _Rungs(NamedTuple):
     tails: Floats
 
     @classmethod
-    def first(cls, pool: Pool, moments: Moments, size: int) -> "_Rungs":
+    def first(cls, pool: Pool, moments: Moments, counts: Ints) -> "_Rungs":
         """Solve rungs from end to end, which crowd where a single value's tails do."""
         odds = np.geomspace(1 / pool.n, pool.n, _FIRST)
         shares = np.concatenate([odds / (1 + odds), np.linspace(0, 1, _FIRST)])
-        m = np.arange(1, size + 1).repeat(len(shares))
-        rank = (np.tile(shares, size) * (pool.n - m)).astype(np.int64)
+        m = counts.repeat(len(shares))
+        rank = (np.tile(shares, len(counts)) * (pool.n - m)).astype(np.int64)
         return cls._solved(pool, moments, m, rank)._ordered()
 
     @classmethod
