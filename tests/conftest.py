@@ -34,6 +34,13 @@ def bars(monkeypatch):
     return terminal.getvalue
 
 
+@pytest.fixture
+def one_thread():
+    """Run Dask's threaded scheduler on one thread, which is quicker on tiny chunks."""
+    with pytest.importorskip("dask").config.set(scheduler="threads", num_workers=1):
+        yield
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     """The folder with the Canadian election map and the Alberta reference values."""

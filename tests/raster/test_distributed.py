@@ -1,4 +1,4 @@
-"""Both functions on two worker processes, one of which may die in mid-run."""
+"""The functions on two worker processes, one of which may die in mid-run."""
 
 import os
 
@@ -8,7 +8,8 @@ from libpysal.weights import lat2SW
 from pandas.testing import assert_frame_equal
 from scipy import sparse
 
-from esda_analytic import raster_lisa, screen
+from esda_analytic import InputWarning, raster_global, raster_lisa, screen
+from grids import assert_global, assert_same, by_class, make, raster
 
 distributed = pytest.importorskip("distributed")
 da = pytest.importorskip("dask.array")
@@ -116,6 +117,44 @@ def test_raster_lisa(statistic, method):
     )
     expected = raster_lisa(array, statistic, method=method)
     xr.testing.assert_allclose(found.compute(), expected, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.usefixtures("client")
+def test_screen_by_group():
+    w, groups = lat2SW(10, 12), np.arange(120) // 60
+    lazy = da.from_array(counts()[:, :6], (50, 4)).map_blocks(sparse.csr_array)
+    found = screen(lazy, w, groups=groups, nan_policy="omit")
+    for group, rows in enumerate([slice(60), slice(60, None)]):
+        alone = screen(counts()[rows, :6], lat2SW(5, 12), nan_policy="omit")
+        np.testing.assert_allclose(found.loc[group], alone, rtol=1e-9)
+
+
+@pytest.mark.usefixtures("client")
+@pytest.mark.parametrize(
+    ("statistic", "correction"),
+    [("moran", "fdr"), ("geary", "by"), ("getisord", "bonferroni")],
+)
+def test_a_corrected_stack_with_a_seam(statistic, correction):
+    maps = np.array([make("smooth") * np.nan, make("smooth"), make("steps")])
+    options = {"contiguity": "circle", "radius": 2, "wrap": "x", "method": "beta"}
+    with pytest.warns(InputWarning, match="1 of 3 maps"):
+        found = raster_lisa(
+            raster(maps, (2, 7, 9)), statistic, correction=correction, **options
+        ).compute()
+    assert found.p_adjusted[0].isnull().all()
+    for k in (1, 2):
+        expected = by_class(maps[k], statistic, correction=correction, **options)
+        assert_same(found.isel(time=k), expected)
+
+
+@pytest.mark.usefixtures("client")
+def test_raster_global_and_its_bar(bars):
+    maps = np.array([cells(), np.exp(cells())])
+    options = {"contiguity": "circle", "radius": 2, "wrap": "x"}
+    found = raster_global(raster(maps, (1, 20, 25)), "geary", **options)
+    for k, values in enumerate(maps):
+        assert_global(found.isel(time=k), values, "geary", **options)
+    assert "8/8" in bars()
 
 
 def test_screen_survives_a_lost_worker(client, tmp_path):

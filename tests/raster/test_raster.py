@@ -1,6 +1,5 @@
 """raster_lisa against the classes and against direct sums, whatever the chunks."""
 
-import warnings
 from itertools import combinations
 
 import numpy as np
@@ -9,11 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from libpysal.weights import lat2SW
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
 
 from esda_analytic import (
     AccuracyWarning,
-    G_Local_Analytic,
     Geary_Local_Analytic,
     InputWarning,
     Moran_Local_Analytic,
@@ -22,100 +19,26 @@ from esda_analytic import (
 from esda_analytic._local.exact.solver import TAIL_TOLERANCE, TOLERANCE
 from esda_analytic._raster import cells
 from esda_analytic._summaries.pool import MAX_MERGED
+from grids import (
+    KINDS,
+    NUMBERS,
+    RAGGED,
+    SHAPE,
+    all_statistics,
+    assert_same,
+    by_class,
+    check,
+    cuts,
+    eager_and_lazy,
+    labels,
+    make,
+    neighbors,
+    raster,
+)
 
 xr = pytest.importorskip("xarray")
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
-
-SHAPE = (13, 17)
-RAGGED = ((4, 1, 8), (5, 9, 2, 1))
-NUMBERS = ["statistic", "z_sim", "p_sim"]
-all_statistics = pytest.mark.parametrize("statistic", ["moran", "geary", "getisord"])
-eager_and_lazy = pytest.mark.parametrize("chunks", [None, RAGGED])
-
-
-def make(kind):
-    """Return hard values, with holes, one of which fills the first ragged chunk."""
-    rng = np.random.default_rng(0)
-    smooth = 10 + rng.normal(size=SHAPE) + np.sin(np.arange(SHAPE[1]) / 2)
-    sentinel = np.arange(smooth.size).reshape(SHAPE) == 4 * SHAPE[1] + 13
-    values = {
-        "smooth": smooth,
-        "skewed": rng.lognormal(0, 2, SHAPE),
-        "ties": rng.poisson(0.4, SHAPE) * 1.0,
-        "offset": smooth + 1e9,
-        "tiny": smooth * 1e-150,
-        "huge": smooth * 1e150,
-        "sentinel": np.where(sentinel, 1e12, smooth),
-        "lone": sentinel * 1.0,
-        "steps": np.indices(SHAPE)[1] // 5 * 0.1,
-    }[kind]
-    values[:4, :5] = values[8, 3:9] = values[12, 16] = values[5, 13] = np.nan
-    return values
-
-
-KINDS = [
-    "smooth",
-    "skewed",
-    "ties",
-    "offset",
-    "tiny",
-    "huge",
-    "sentinel",
-    "lone",
-    "steps",
-]
-
-
-def raster(values, chunks=None, **attrs):
-    data = values if chunks is None else da.from_array(values, chunks)
-    return xr.DataArray(data, dims=("y", "x"), attrs=attrs)
-
-
-def neighbors(shape, contiguity="queen", radius=1):
-    """Link the cells of a grid by measuring the distance between every pair."""
-    places = np.indices(shape).reshape(2, -1)
-    steps = np.abs(places[:, :, None] - places[:, None, :])
-    distance = steps.max(axis=0) if contiguity == "queen" else steps.sum(axis=0)
-    return (distance > 0) & (distance <= radius)
-
-
-def by_class(values, statistic, contiguity="queen", radius=1, **options):
-    w = sparse.csr_array(neighbors(values.shape, contiguity, radius))
-    crit_value = options.pop("crit_value", 0.05)
-    options["nan_policy"] = "omit"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        if statistic == "geary":
-            return Geary_Local_Analytic(w, **options).fit(values).to_frame(crit_value)
-        test = Moran_Local_Analytic if statistic == "moran" else G_Local_Analytic
-        return test(values, w, **options).to_frame(crit_value)
-
-
-def labels(found):
-    names = [name.replace("_", " ") for name in found.cluster.flag_meanings.split()]
-    return np.array(names)[found.cluster.values]
-
-
-def assert_same(found, expected):
-    found = found.compute(scheduler="synchronous")
-    for name in NUMBERS:
-        wanted = expected[name].to_numpy()
-        # Rounding is relative to the terms of a sum, which may cancel to zero.
-        typical = np.nanmedian(np.abs(np.append(wanted, 0)))
-        atol = {"statistic": 1e-12 * typical, "z_sim": 1e-12, "p_sim": 0}[name]
-        # The exact method picks its lattices to suit the cells that it is given.
-        rtol = TOLERANCE if (name, found.method) == ("p_sim", "exact") else 1e-9
-        assert_allclose(found[name].values.ravel(), wanted, rtol=rtol, atol=atol)
-    split = (found.p_sim.values.ravel() <= found.crit_value) != (
-        expected["p_sim"].to_numpy() <= found.crit_value
-    )
-    assert labels(found).ravel()[~split].tolist() == expected.cluster[~split].tolist()
-
-
-def check(values, chunks, statistic, **options):
-    found = raster_lisa(raster(values, chunks), statistic, **options)
-    assert_same(found, by_class(values, statistic, **options))
 
 
 @all_statistics
@@ -176,11 +99,6 @@ def test_the_exact_method_with_a_compressed_histogram(statistic):
     p, body = found.p_sim.values.ravel(), expected > 1e-3
     assert_allclose(p[body], expected[body], rtol=TOLERANCE)
     assert_allclose(p[~body], expected[~body], rtol=TAIL_TOLERANCE)
-
-
-def cuts(size):
-    inner = st.lists(st.integers(0, size), max_size=3)
-    return inner.map(lambda marks: tuple(np.diff([0, *sorted(marks), size]).tolist()))
 
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)
@@ -247,7 +165,7 @@ def test_a_cell_at_the_mean_is_neither_high_nor_low(chunks):
 def test_islands_are_counted_once_and_labelled(statistic, chunks, method):
     values = make("smooth")
     values[0, 0], values[2, 2] = 9.0, 1e12
-    with pytest.warns(InputWarning, match="2 cells with a value but") as caught:
+    with pytest.warns(InputWarning, match="2 cells with a.*correction=") as caught:
         found = raster_lisa(raster(values, chunks), statistic, method=method)
     assert [warning.filename for warning in caught] == [__file__]
     assert labels(found)[2, 2] == "Neighborless"

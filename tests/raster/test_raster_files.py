@@ -70,6 +70,26 @@ def test_spatial_dimensions_set_by_rioxarray(tmp_path, scene, expected, coordina
     xr.testing.assert_identical(array, before)
 
 
+def test_bands_from_geotiff_to_geotiff(tmp_path, scene, expected):
+    bands = xr.concat([scene[::-1].assign_coords(y=scene.y), scene], "band")
+    bands.rio.to_raster(tmp_path / "in.tif")
+    with rioxarray.open_rasterio(
+        tmp_path / "in.tif", chunks={"y": 16, "x": 24}
+    ) as array:
+        found = raster_lisa(array, **OPTIONS)
+        found["cluster"].rio.to_raster(tmp_path / "out.tif", tiled=True, lock=True)
+    with rioxarray.open_rasterio(tmp_path / "out.tif") as back:
+        assert_in_place(back, scene)
+        assert_array_equal(back, [expected.cluster[::-1], expected.cluster])
+
+
+def test_rioxarray_tells_the_dimensions_of_a_stack(scene, expected):
+    array = scene.rename(y="a", x="b").drop_vars(["a", "b"]).expand_dims(c=2, axis=1)
+    array.rio.set_spatial_dims(x_dim="b", y_dim="a")
+    found = raster_lisa(array, **OPTIONS)
+    assert_allclose(found["p_sim"].isel(c=1), expected["p_sim"], rtol=1e-9)
+
+
 def test_unknown_chunk_sizes(scene):
     cells = scene.chunk(16).data
     with pytest.raises(ValueError, match="raster's Dask chunks.*compute_chunk_sizes"):
