@@ -11,7 +11,7 @@ from libpysal.weights import lat2W
 from numpy.testing import assert_allclose
 
 from esda_analytic import AccuracyWarning, InputWarning, raster_global
-from esda_analytic._raster.whole import survey
+from esda_analytic._raster.whole import census, survey
 from grids import assert_global, cuts, make, raster
 
 pytestmark = pytest.mark.usefixtures("one_thread")
@@ -81,8 +81,11 @@ def test_many_tiles(monkeypatch):
 
 
 @both
-def test_a_wide_window_estimates_its_triangles(statistic):
-    values = np.tile(scene("skewed", "speckle"), (2, 2))
+def test_a_wide_window_estimates_its_triangles(monkeypatch, statistic):
+    monkeypatch.setattr(census, "WORK", 0)
+    monkeypatch.setattr(survey, "MAX_LISTED", 0)
+    values = np.tile(scene("skewed", "none"), (2, 2))
+    values[::2] = np.nan
     check(values, 30, statistic, rtol=0.02, contiguity="circle", radius=8)
 
 
@@ -126,12 +129,13 @@ def test_islands_are_counted():
         raster_global(raster(scene("normal"), 16))
 
 
-@pytest.mark.parametrize("radius", [7, 14])
-def test_crowded_and_dense_windows_warn_as_the_classes_do(radius):
+@pytest.mark.parametrize(("radius", "listed"), [(7, 0), (14, 2048)])
+def test_crowded_and_dense_windows_warn(monkeypatch, radius, listed):
+    monkeypatch.setattr(survey, "MAX_LISTED", listed)
     slope = scene("normal", "none") + np.arange(SHAPE[1]) / 50
     slope[::2] = np.nan
     with pytest.warns(AccuracyWarning) as caught:
-        check(slope, None, "moran", rtol=0.02, radius=radius)
+        check(slope, None, "moran", radius=radius)
     ours, theirs = (str(warning.message) for warning in caught)
     assert ours == theirs
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._summaries.sums import TripleSums
 from ..._typing import Floats, Ints, Mask
 from ..stencil import Stencil, Window
 
@@ -17,9 +18,11 @@ from ..stencil import Stencil, Window
 #: which depends on that one's neighbours' counts.
 REACH = 3
 
-#: The most directions of link that are visited. A window with more, which has a radius
-#: above 5, has its triangles and link weights estimated from this many.
-DIRECTIONS = 64
+#: Triangles and link weights are counted in each direction of link, unless directions
+#: times cells times the radius exceed the work, which takes some seconds. They are then
+#: estimated from fewer, but at least those of a square of radius 5. They bear on the
+#: skewness, which fades as maps grow.
+WORK, FEWEST_DIRECTIONS = 1 << 28, 64
 
 #: Values share a bin if they agree in all but so many of a float's 52 bits.
 _BIN_BITS = 40
@@ -140,8 +143,8 @@ class Census(NamedTuple):
     links: Bins
 
     @classmethod
-    def of(cls, weighting: Weighting) -> "Census":
-        """Count a tile's own cells."""
+    def of(cls, weighting: Weighting, cells: int) -> "Census":
+        """Count a tile's own cells, on a map of so many `cells`."""
         stencil, copies = weighting.stencil, weighting.copies
         sites = np.append(weighting.odd, weighting.ordinary)
         outgoing, incoming, scale = weighting.at(sites)
@@ -154,7 +157,8 @@ class Census(NamedTuple):
         surplus = weighting.lag((weighting.incoming - 1) / 2, sites)
         paths = (rows - 1) * (2 * rows + scale * surplus) + rows
         triples = np.array([cubes, rows * squares, rows**3, paths]) * copies
-        triangles, weights = zip(*_directions(weighting, sites, copies), strict=True)
+        most = max(WORK // (cells * stencil.window.extent), FEWEST_DIRECTIONS)
+        triangles, weights = zip(*_directions(weighting, sites, most), strict=True)
         excess = (2 * rows - 2).round(_DECIMALS)
         return cls(
             (np.array(pairs) * copies).sum(axis=1),
@@ -162,6 +166,18 @@ class Census(NamedTuple):
             np.bincount(stencil.counts[sites], copies, stencil.window.size + 1),
             Bins.of(excess, copies, squares, squares**2),
             Bins.merge(weights),
+        )
+
+    def triple_sums(self) -> TripleSums:
+        """Return those of a whole map.
+
+        Holes in stripes can leave the visited directions too many links or too few. The
+        true number is known, and puts the triangles right.
+        """
+        links = (self.counts * np.arange(len(self.counts))).sum() / 2
+        sums = TripleSums(*self.triples)
+        return sums._replace(
+            triangles=sums.triangles * links / self.links.sums[0].sum()
         )
 
     @classmethod
@@ -201,24 +217,24 @@ class _Direction(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _visited(window: Window) -> tuple[list[_Direction], float]:
+def _visited(window: Window, most: int) -> tuple[list[_Direction], float]:
     """Choose among the forward directions; give all triangles over those seen."""
     every = [
         _Direction.of(window, down, across)
         for down in range(window.extent + 1)
         for across in range(-window.reach(down) if down else 1, window.reach(down) + 1)
     ]
-    if len(every) <= DIRECTIONS:
+    if len(every) <= most:
         return every, 1.0
     # Short links and long ones are taken in their true proportions.
     every.sort(key=lambda direction: direction.common)
-    ranks = (2 * np.arange(DIRECTIONS) + 1) * len(every) // (2 * DIRECTIONS)
+    ranks = (2 * np.arange(most) + 1) * len(every) // (2 * most)
     some = [every[rank] for rank in ranks]
     return some, sum(d.common for d in every) / sum(d.common for d in some)
 
 
 def _directions(
-    weighting: Weighting, sites: Ints, copies: Floats
+    weighting: Weighting, sites: Ints, most: int
 ) -> Iterator[tuple[float, Bins]]:
     """Yield the triangles on the cells' links in each direction, and their weights.
 
@@ -228,7 +244,8 @@ def _directions(
     """
     scale, shape = weighting.scale, weighting.stencil.valid.shape
     running, a = scale.reshape(shape).cumsum(axis=1).ravel(), scale[sites]
-    directions, share = _visited(weighting.stencil.window)
+    directions, share = _visited(weighting.stencil.window, most)
+    copies, each = weighting.copies, weighting.stencil.window.size / 2 / len(directions)
     for down, across, runs in directions:
         b = scale[sites + down * shape[1] + across]
         common = -a - b
@@ -237,5 +254,5 @@ def _directions(
             common -= running[sites + (row * shape[1] + first - 1)]
         linked = b > 0
         terms = common * (2 * a * b + 3 * (a * a + b * b)) * copies
-        weights = Bins.of((a + b)[linked] / 2, copies[linked])
+        weights = Bins.of((a + b)[linked] / 2, copies[linked] * each)
         yield share * terms[linked].sum() / 4, weights

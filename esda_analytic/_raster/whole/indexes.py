@@ -13,11 +13,11 @@ from ..._graphs.links import Links
 from ..._graphs.network import _CROWDED, _HUB, Network
 from ..._inputs.weights import row_scale
 from ..._proximities.polynomial import Kernel
-from ..._summaries.sums import PairSums, TripleSums
+from ..._summaries.sums import PairSums
 from ..._typing import Floats, Ints
 from ..labeled import Grid
 from ..stencil import Window
-from .census import Census
+from .census import FEWEST_DIRECTIONS, Census
 from .survey import MAX_LISTED, Survey
 
 
@@ -27,7 +27,9 @@ def global_test(
     """Return the test of a map that has a pattern of links and is not constant."""
     moments = survey.summary.moments
     dense = 2 * survey.summary.links > moments.n * (moments.n - 1)
-    if not (dense or movable(moments.n)):
+    # A few cells in a wide window have a skewed null, which needs every triangle.
+    few = survey.cells is not None and window.size > 2 * FEWEST_DIRECTIONS
+    if not (dense or few or movable(moments.n)):
         return GlobalTest(_CountedIndex(survey, kernel))
     if survey.cells is None:
         raise ValueError(
@@ -65,7 +67,7 @@ class _CountedNetwork(Network):
         self.links = self._back = Links(np.append(0, counts.cumsum()), np.empty(0, int))
         self.scale = row_scale(counts, "r")
         self.pair_sums = PairSums(*census.pairs)
-        self.triple_sums = TripleSums(*census.triples)
+        self.triple_sums = census.triple_sums()
         self.link_copies, weights = census.links.means()
         self._census = weights, self.triple_sums.triangles
         # Two halves of a bin give its row squares their mean and their variance.

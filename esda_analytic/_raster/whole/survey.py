@@ -81,7 +81,8 @@ class Surveyor(NamedTuple):
         # An infinite value in the halo is refused by the tile that owns it.
         with np.errstate(invalid="ignore", over="ignore"):
             placement = Placement.of(tile.values, weighting, summary.moments)
-        return Survey(summary, placement, Census.of(weighting), Ends(values), cells)
+        census = Census.of(weighting, prod(self.shape))
+        return Survey(summary, placement, census, Ends(values), cells)
 
     def merge(self, *surveys: Survey | None) -> Survey | None:
         """Survey several parts of a map together. None is a part with no values."""
