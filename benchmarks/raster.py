@@ -61,7 +61,7 @@ def measure(path, case, args):
     started, cpu = time.perf_counter(), time.process_time()
     array = xr.open_zarr(path, consolidated=False)["values"]
     test = raster_global if case == "global" else raster_lisa
-    found = test(array, args.statistic, **CASES[case][2])
+    found = test(array, args.statistic, radius=args.radius, **CASES[case][2])
     called = time.perf_counter()
     found.to_zarr(path.with_name("out.zarr"), consolidated=False)
     seconds = [called - started, time.perf_counter() - started]
@@ -86,6 +86,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--side", type=int, default=20_000)
     parser.add_argument("--chunk", type=int, default=1_000)
+    parser.add_argument("--radius", type=int, default=1)
     parser.add_argument("--statistic", choices=["moran", "geary"], default="moran")
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--step", nargs=3, help=argparse.SUPPRESS)
@@ -99,8 +100,8 @@ def main():
             f"This needs {needed / 1e9:.0f} GB of disk; pass a smaller --side."
         )
     print(
-        f"`{args.statistic}`, queen neighbours, float32 input in chunks of "
-        f"{args.chunk:,} by {args.chunk:,}.\n\n"
+        f"`{args.statistic}`, queen neighbours of radius {args.radius}, float32 input "
+        f"in chunks of {args.chunk:,} by {args.chunk:,}.\n\n"
         "| Case | Cells | The call (s) | In all (s) | CPU (s) | Against "
         "| Time, relative | CPU, relative | Peak memory (GB) |\n"
         "| --- | --- | ---: | ---: | ---: | --- | ---: | ---: | ---: |"

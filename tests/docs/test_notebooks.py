@@ -15,6 +15,8 @@ NOTEBOOKS = [
     "2_geoda_walkthrough.ipynb",
     "3_alberta.ipynb",
     "4_simulations.ipynb",
+    "5_raster_stack.ipynb",
+    "6_tissue_samples.ipynb",
 ]
 
 

@@ -22,7 +22,15 @@ pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
 PAGE = (Path(__file__).parents[2] / "docs" / "large-data.md").read_text("utf-8")
 BLOCKS = re.findall(r"```python\n(.*?)```", PAGE, flags=re.DOTALL)
-RECIPES = ["tissue.zarr", "cluster.tif", "coarse_p.tif", '"getisord"', "Client("]
+RECIPES = [
+    "tissue.zarr",
+    "cluster.tif",
+    "coarse_p.tif",
+    '"getisord"',
+    "Client(",
+    "bands.tif",
+    "samples.zarr",
+]
 
 SHAPE, SCALE, OFFSET = (24, 28), 0.25, 100.0
 PLACE = rasterio.Affine(30, 0, 4e5, 0, -30, 6e6)
@@ -185,3 +193,39 @@ def test_gene_counts(zarr_format):
     z, links = counts - counts.mean(axis=0), Graph.build_knn(xy, k=6).sparse / 6
     moran = (z * (links @ z)).sum(axis=0) / (z * z).sum(axis=0)
     assert_allclose(found.statistic[genes], moran)
+
+
+def test_a_stack():
+    pytest.importorskip("matplotlib")
+    bands = np.array([TRUE[::-1], TRUE])
+    profile = {"crs": "EPSG:32612", "transform": PLACE, "dtype": "float64"}
+    with rasterio.open("bands.tif", "w", "GTiff", *SHAPE[::-1], 2, **profile) as file:
+        file.write(bands)
+    exec(recipe("bands.tif"), {})
+    whole = by_class(ea.Moran_Analytic, TRUE, method="moments", alternative="greater")
+    assert_allclose(pd.read_csv("moran.csv").p_sim, whole.p_sim, rtol=1e-6)
+    local = by_class(ea.Moran_Local_Analytic, bands[0], **EXACT)
+    labels = local.get_cluster_labels(correction="fdr")
+    assert_array_equal(np.array(MORAN)[read_geotiff("clusters.tif")], labels)
+    assert Path("band_2.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.filterwarnings("ignore:Writing zarr v2")
+def test_samples():
+    anndata = pytest.importorskip("anndata")
+    rng, samples = np.random.default_rng(0), np.repeat(["b", "a"], 100)
+    xy = rng.random((200, 2)) + 2 * (samples == "a")[:, None]
+    counts = rng.poisson(1 + xy**2)
+    adata = anndata.AnnData(
+        sparse.csr_matrix(counts),
+        pd.DataFrame({"sample": samples}, [f"spot {k}" for k in range(200)]),
+        pd.DataFrame(index=["east", "north"]),
+        obsm={"spatial": xy},
+    )
+    adata.write_zarr("samples.zarr")
+    exec(recipe("samples.zarr"), {})
+    found = pd.read_csv("genes.csv", index_col=["group", "variable"])
+    alone = ea.Moran_Analytic(
+        counts[:100, 1], Graph.build_knn(xy[:100], k=6), method="moments"
+    )
+    assert_allclose(found.p_sim["b", "north"], alone.p_sim, rtol=1e-7)
