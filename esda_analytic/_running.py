@@ -38,15 +38,16 @@ def run_each(
             drain(threads.map(work, items))
 
 
+def watched() -> bool:
+    """Tell a terminal or a notebook, which alone get bars, so that logs stay clean."""
+    return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+
+
 def track(
     items: Iterable[T], label: str, show: bool = True, total: int | None = None
 ) -> Iterator[T]:
-    """Yield the items, drawing a bar on standard error once the loop proves long.
-
-    Only a terminal or a notebook gets the bar, so that logs stay clean.
-    """
-    watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-    if not (show and watched):
+    """Yield the items, drawing a bar on standard error once the loop proves long."""
+    if not (show and watched()):
         return iter(items)
     return iter(
         tqdm(items, label, total, file=sys.stderr, delay=PATIENCE, unit="block")

@@ -6,7 +6,7 @@ import dask
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 
-from ._running import track
+from ._running import track, watched
 
 
 def compute(
@@ -16,7 +16,7 @@ def compute(
 
     The bar counts the `steps` that they depend on, or else the tasks themselves.
     """
-    if not progress:
+    if not (progress and watched()):
         return dask.compute(*tasks)
     client: Any = getattr(get_scheduler(collections=tasks), "__self__", None)
     if hasattr(client, "gather"):

@@ -127,9 +127,8 @@ class RasterTest(NamedTuple):
         for tile in self._tiles(chunk, whole):
             stencil = Stencil(~np.isnan(tile.values), self.window)
             if definition := self._define_tile(tile.values, stencil, whole):
-                p = self._p_values(
-                    LocalTest(definition), definition, tile, whole, backlog
-                )
+                test = LocalTest(definition)
+                p = self._p_values(test, definition, tile, whole, backlog)
                 yield p[p > 0]
         yield backlog.finish().p
 
@@ -184,10 +183,8 @@ class RasterTest(NamedTuple):
             found["doubtful"] = np.zeros(grid.size, dtype=bool)
             found["doubtful"][test.doubtful] = True
             with quietly():
-                found["statistic"], kinds = (
-                    definition.observed(),
-                    definition.kinds(z_sim),
-                )
+                found["statistic"] = definition.observed()
+                kinds = definition.kinds(z_sim)
             found["statistic"][~stencil.valid.ravel()] = np.nan
             if isinstance(definition, LocalG):
                 found["Zs"] = definition.normal_score()
@@ -204,9 +201,8 @@ class RasterTest(NamedTuple):
         if moments.constant or not stencil.core(stencil.valid).any():
             return None
         # No link reaches a missing cell, so any ordinary value can stand in.
-        grid[~stencil.valid] = (
-            whole.high if whole.low == moments.dominant else whole.low
-        )
+        ordinary = whole.high if whole.low == moments.dominant else whole.low
+        grid[~stencil.valid] = ordinary
         return self._define(grid.ravel(), stencil, whole)
 
     def _define(self, y: Floats, links: Any, whole: Summary) -> LocalStatistic:

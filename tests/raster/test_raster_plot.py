@@ -5,7 +5,7 @@ import pytest
 
 from esda_analytic import raster_global, raster_lisa, raster_plot
 from esda_analytic._raster import drawing
-from grids import LOCAL, fit, labels, make, raster
+from grids import LOCAL, fit, labels, make, raster, xr
 
 plt = pytest.importorskip("matplotlib.pyplot")
 colors = pytest.importorskip("matplotlib.colors")
@@ -75,6 +75,16 @@ def test_a_large_map_is_thinned_but_counted_whole(monkeypatch):
     ax = raster_plot(found, ax=plt.subplots()[1])
     assert legend_of(ax) == whole
     assert_drawn(ax, found.thin(y=2, x=3), range(0, 17, 3), range(0, 13, 2))
+
+
+def test_a_result_from_zarr(tmp_path):
+    pytest.importorskip("zarr")
+    options = {"correction": "by", "contiguity": "circle", "radius": 1.5, "wrap": "x"}
+    found = raster_lisa(raster(VALUES), **options, **OPTIONS)
+    found.to_zarr(tmp_path / "lisa.zarr", consolidated=False)
+    ax = raster_plot(xr.open_zarr(tmp_path / "lisa.zarr", consolidated=False), size=4)
+    assert legend_of(ax)[0] == "Moran Cluster, FDR (BY) p ≤ 0.05"
+    assert_drawn(ax, found, range(17), range(13))
 
 
 def test_refusals():
