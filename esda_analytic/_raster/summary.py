@@ -12,9 +12,12 @@ from .._summaries.moments import (
     constant_moments,
     from_power_sums,
     recenter,
+    summarize,
 )
 from .._summaries.pool import Pool
 from .._typing import Floats, Ints
+from .._warnings import quietly
+from .ladder import Ladder
 
 # The R2 sequence's steps, as fractions of 2**64. Cells whose sum of steps is least
 # lie evenly over any part of the map.
@@ -61,6 +64,8 @@ class Summary(NamedTuple):
         Some cells, for the default method's check.
     codes : int
         The most distinct values that one chunk has outside the valid range.
+    ladder : Ladder or None
+        The exact test of a whole large map, tabulated.
     """
 
     moments: Moments
@@ -69,9 +74,31 @@ class Summary(NamedTuple):
     total: float
     links: int
     islands: int
-    pool: Pool | None
-    sample: Sample | None
+    pool: Pool | None = None
+    sample: Sample | None = None
     codes: int = 0
+    ladder: Ladder | None = None
+
+    @classmethod
+    def of(cls, values: Floats, counts: Ints, order: int) -> "Summary":
+        """Summarise cells with so many neighbours each, with moments up to `order`."""
+        low, high = float(values.min()), float(values.max())
+        with quietly():
+            total = float(values.sum())
+        links, islands = int(counts.sum()), int(np.count_nonzero(counts == 0))
+        moments = summarize(values, order, nested=True)
+        return cls(moments, low, high, total, links, islands)
+
+
+def require_finite(own: Floats, origin: Sequence[int], name: str) -> None:
+    """Refuse a rectangle of cells with an infinite one, on the map of this `name`."""
+    if (infinite := np.isinf(own)).any():
+        row, column = np.argwhere(infinite)[0] + origin
+        raise ValueError(
+            f"The raster is infinite at row {row}, column {column}"
+            f"{name and ' of ' + name}. Replace such values, or omit them with "
+            "array.where(numpy.isfinite(array))."
+        )
 
 
 def merge(*summaries: Summary | None) -> Summary | None:
@@ -84,7 +111,7 @@ def merge(*summaries: Summary | None) -> Summary | None:
     samples = [p.sample for p in parts if p.sample is not None]
     fields = map(np.concatenate, zip(*samples, strict=True))
     return Summary(
-        _merge_moments([p.moments for p in parts], low, high),
+        merge_moments([p.moments for p in parts], low, high),
         low,
         high,
         sum(p.total for p in parts),
@@ -96,7 +123,8 @@ def merge(*summaries: Summary | None) -> Summary | None:
     )
 
 
-def _merge_moments(parts: list[Moments], low: float, high: float) -> Moments:
+def merge_moments(parts: list[Moments], low: float, high: float) -> Moments:
+    """Join the moments of several sets of values, which lie from `low` to `high`."""
     n, size = sum(part.n for part in parts), len(parts[0].mu)
     if low == high:
         return constant_moments(n, low, size - 1)
@@ -104,12 +132,15 @@ def _merge_moments(parts: list[Moments], low: float, high: float) -> Moments:
     center = unit * (
         first / unit + sum(p.n / n * (p.mean / unit - first / unit) for p in parts)
     )
-    sums = np.zeros(size)
-    for part in parts:
-        own = np.zeros(size)
-        own[0] = 1.0
-        if not part.constant:
-            own = np.array(part.mu) * (part.sd / unit) ** np.arange(size)
-        shift = center / unit - part.mean / unit - part.residue / unit
-        sums += part.n * recenter(own, shift)
-    return from_power_sums(sums, center, unit)
+    sums = sum(power_sums_about(part, center, unit) for part in parts)
+    return from_power_sums(np.asarray(sums), center, unit)
+
+
+def power_sums_about(moments: Moments, center: float, unit: float) -> Floats:
+    """Sum the powers of ``(value - center) / unit`` over values with these moments."""
+    own = np.zeros(len(moments.mu))
+    own[0] = 1.0
+    if not moments.constant:
+        own = np.array(moments.mu) * (moments.sd / unit) ** np.arange(len(own))
+    shift = center / unit - moments.mean / unit - moments.residue / unit
+    return moments.n * recenter(own, shift)

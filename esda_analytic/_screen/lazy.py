@@ -6,20 +6,21 @@ from typing import Any
 import dask
 import numpy as np
 import pandas as pd
-from dask.base import get_scheduler
-from dask.callbacks import Callback
 from scipy import sparse
 
 from .._inputs.values import as_floats
-from .._running import track
-from .columns import FINDING, Screener
+from .._scheduling import compute
+from .columns import Screener
+from .groups import GroupScreener
 
 #: The most cells that one task tests, unless a single column holds more.
 TASK = 1 << 24
 
 
-def screen_chunks(screener: Screener, table: Any, progress: bool) -> Any:
-    """Return one `FINDING` for each column of a Dask array."""
+def screen_chunks(
+    screener: Screener | GroupScreener, table: Any, progress: bool
+) -> Any:
+    """Return what ``screener.run`` does, for a Dask array."""
     # Dask's own rechunking cannot be relied on for SciPy's sparse matrices.
     shared = dask.delayed(screener, traverse=False)
     width = max(1, TASK // table.shape[0])
@@ -32,7 +33,9 @@ def screen_chunks(screener: Screener, table: Any, progress: bool) -> Any:
                 parts = [dask.delayed(_cut)(chunk, start, stop) for chunk in chunks]
             tasks.append(dask.delayed(_run)(shared, first + start, *parts))
         first += size
-    return np.concatenate([np.zeros(0, FINDING), *_compute(tasks, progress)])
+    if not tasks:
+        return screener.run(np.empty(table.shape), pd.RangeIndex(0))
+    return np.concatenate(compute(tasks, "screen", progress), axis=-1)
 
 
 def _by_column(chunk: Any) -> Any:
@@ -43,7 +46,7 @@ def _cut(chunk: Any, start: int, stop: int) -> Any:
     return chunk[:, start:stop]
 
 
-def _run(screener: Screener, first: int, *parts: Any) -> Any:
+def _run(screener: Screener | GroupScreener, first: int, *parts: Any) -> Any:
     if len(parts) == 1:
         data = parts[0]
     elif all(map(sparse.issparse, parts)):
@@ -51,20 +54,3 @@ def _run(screener: Screener, first: int, *parts: Any) -> Any:
     else:
         data = np.concatenate([as_floats(part, "The table") for part in parts])
     return screener.run(data, pd.RangeIndex(first, first + data.shape[1]))
-
-
-def _compute(tasks: list[Any], progress: bool) -> Any:
-    """Run the tasks on Dask's current scheduler, and show how many are done."""
-    client: Any = getattr(get_scheduler(collections=tasks), "__self__", None)
-    if hasattr(client, "gather"):
-        futures = client.compute(tasks)
-        return [future.result() for future in track(futures, "screen", progress)]
-    keys, bar = {task.key for task in tasks}, track(tasks, "screen", progress)
-    next(bar, None)
-
-    def advance(key: Any, *_: Any) -> None:
-        if key in keys:
-            next(bar, None)
-
-    with Callback(posttask=advance):
-        return dask.compute(*tasks)

@@ -207,6 +207,15 @@ def test_screen_gives_the_classes_answers(statistic):
         ea.screen(table, w, method="beta", **options)
 
 
+def test_screen_keeps_the_sizes_within_groups():
+    w, y, first = sized(irregular(60, 0.1)), skewed(60), np.arange(60) < 35
+    found = ea.screen(y[:, None], w, groups=1 - first, binarize=False)
+    parts = (
+        ea.Moran_Analytic(y[k], w[k][:, k], binarize=False) for k in (first, ~first)
+    )
+    assert_close(found.iloc[:, :3], [[r.I, r.z_sim, r.p_sim] for r in parts], 1e-6)
+
+
 def test_too_many_links_are_refused(monkeypatch):
     monkeypatch.setattr("esda_analytic._inputs.weights.MAX_WEIGHTED_LINKS", 40)
     for w in (

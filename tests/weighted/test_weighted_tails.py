@@ -103,6 +103,20 @@ def test_sites_that_share_rows_of_distances():
     assert_near_simulation("s", y, w, np.arange(40))
 
 
+def test_two_heavy_tails():
+    y = np.random.default_rng(8).standard_cauchy(2000)
+    w = decay(2000, 10, np.reciprocal, 30)
+    assert_near_simulation("sum", y - y.min(), w, np.arange(30))
+
+
+def test_a_sentinel_hides_no_hot_spot_among_many_neighbours():
+    y, w = np.random.default_rng(9).normal(size=300), decay(300, 70, np.cos, 1)
+    neighbors = w[[0]].indices
+    y[neighbors] += 1
+    y[np.setdiff1d(np.arange(1, 300), neighbors)[0]] = -9999
+    assert local("sum", y + 9999, w, "greater")[0] < 1e-6
+
+
 def test_ties_on_a_grid():
     offsets = np.array([-21, -20, -19, -1, 1, 19, 20, 21])
     sizes = np.where(np.isin(abs(offsets), [1, 20]), 1.0, 0.5)
