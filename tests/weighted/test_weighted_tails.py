@@ -117,6 +117,12 @@ def test_a_sentinel_hides_no_hot_spot_among_many_neighbours():
     assert local("sum", y + 9999, w, "greater")[0] < 1e-6
 
 
+def test_steeply_falling_weights_part_near_ties():
+    y = VALUES["counts"](np.random.default_rng(10), 300)
+    w = decay(300, 6, lambda d: np.exp(-20 * d * d), 30)
+    assert_near_simulation("sum", y, w, np.arange(30))
+
+
 def test_ties_on_a_grid():
     offsets = np.array([-21, -20, -19, -1, 1, 19, 20, 21])
     sizes = np.where(np.isin(abs(offsets), [1, 20]), 1.0, 0.5)

@@ -33,6 +33,11 @@ _DAMPINGS, _DEEP = (10.0, 28.0), 1.0
 #: Repeats in many pairs of slots are a small correction, read with no more frequencies.
 _PAIRED_SIZE = 64
 
+#: On whole numbers, a slot is faint if a unit moves the sum under so many wavelengths.
+#: From this size on, the lookalikes of its site then differ in slots so many times
+#: heavier, since steeply falling weights leave some half resolved at every size.
+_FAINT, _WIDER_FROM, _WIDER = 2, 256, 150
+
 #: The share of the lookalikes that may lie far enough off to be counted twice.
 _STRAYS = 0.02
 
@@ -94,7 +99,12 @@ def read(merger: Merger, sums: Sums, plan: Plan, upward: Mask) -> Floats:
     if remainder is not None:
         threshold += remainder.threshold
         far = remainder.below + remainder.above
-    alike = atoms.lookalikes(rows, rounded, period / passed, far)
+    faint = ((weights > 0) & (weights * passed < _FAINT)).any(axis=1)
+    faint &= rows.gridded and remainder is None and plan.size >= _WIDER_FROM
+    wavelength = period / passed * np.where(faint, _WIDER, 1)
+    alike = atoms.lookalikes(rows, rounded, wavelength, far)
+    light = weights * (np.arange(weights.shape[1]) >= alike.heavy[:, None])
+    faint &= (alike.chance > 0) & light.any(axis=1)
     place, chance = atoms.modal(merger, rounded, windows.scale, alike)
 
     found = np.zeros((5, len(period)))
@@ -103,9 +113,18 @@ def read(merger: Merger, sums: Sums, plan: Plan, upward: Mask) -> Floats:
     for same in groups(damping):
         band = Band(plan.size, float(damping[same[0]]))
         factors = Factors(merger, band, span, windows, weights, leaders, remainder)
+        # The lookalikes' own transform is 1, unless their light slots can be seen.
+        wider, shape = same[faint[same]], np.zeros(len(period), dtype=np.intp)
+        shape[wider] = 1 + np.arange(len(wider))
+        shapes = np.ones((1 + len(wider), plan.size + 2), dtype=complex)
+        if len(wider):
+            seen = (light * rounded.terms(rows, windows.base)).sum(axis=1)
+            seen *= np.sign(windows.scale)
+            for at, (part,) in factors._replace(weights=light).products(wider, None):
+                shapes[shape[at]] = part * band.waves(-seen[at])
         for at, transforms in factors.products(same, counts):
             transforms *= band.waves(-threshold[at] * windows.scale[at])
-            transforms[0] -= alike.chance[at, None]
+            transforms[0] -= alike.chance[at, None] * shapes[shape[at]]
             if chance[at].any():
                 transforms[0] -= chance[at, None] * band.waves(place[at])
             found[:4, at] = band.invert(transforms[0])
@@ -114,7 +133,7 @@ def read(merger: Merger, sums: Sums, plan: Plan, upward: Mask) -> Floats:
             found[4, same] = _excess(factors, same, threshold * windows.scale)
     below, density, spike, cut, excess = found
     below += alike.chance / 2 + chance * (place < 0)
-    doubt = _STRAYS * alike.chance * (alike.heavy < (weights > 0).sum(axis=1))
+    doubt = _STRAYS * alike.chance * (light.any(axis=1) > faint)
     if piled and rows.gridded:
         step = atoms.hidden_step(merger, sums.weights, period / passed)
         doubt += np.abs(density) * step / period / 2

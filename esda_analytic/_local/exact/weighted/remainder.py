@@ -34,9 +34,9 @@ _SINGLE = 8
 def _classes(values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Merge rising rows by rank; return each class's count, mean, sd and dip.
 
-    Two values stand for a class, of which the lower lies a dip below the mean. They stay
-    within its range, and a pile at an end keeps its place: beside an outlier, a weight
-    of nearly 0 is no stand-in for 0.
+    Two values stand for a class, of which the lower lies a dip below the mean. They
+    stay within its range, and a pile at an end keeps its place: beside an outlier, a
+    weight of nearly 0 is no stand-in for 0.
     """
     n = values.shape[1]
     near = (_GROWTH ** np.arange(np.log(n / 2) / np.log(_GROWTH))).astype(np.intp)
@@ -83,7 +83,7 @@ class _Ordered(NamedTuple):
     Attributes
     ----------
     values, chances : ndarray
-        The lower of the two values of each class, then the upper ones, and their shares.
+        The lower of the two values of each class, then the upper, and their shares.
     later : ndarray
         The mean of the members from each class on, and lastly 0.
     draws, size : ndarray

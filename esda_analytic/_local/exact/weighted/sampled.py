@@ -3,7 +3,7 @@
 from functools import lru_cache
 from itertools import chain, permutations
 from math import perm
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class _Site(NamedTuple):
     shift: float
     noise: float
 
-    def count(self, draws: Ints) -> tuple[int, int]:
+    def tally(self, draws: Ints) -> tuple[int, int]:
         """Count the draws whose sum is at most the threshold, and at least."""
         excess, term = np.full(draws.shape[1], -self.shift), np.empty(draws.shape[1])
         for slot, items in zip(self.terms, draws, strict=False):
@@ -59,7 +59,7 @@ def sample_tails(rows: Rows, sums: Sums) -> Floats:
     n, result = int(sums.items(rows)[0]), np.zeros((3, len(sums.own)))
     values = Span.of(rows, sums).value(rows, np.arange(n))
 
-    def site(i: int) -> _Site:
+    def site(i: Any) -> _Site:
         used, shift = sums.weights[i] > 0, sums.shift[i]
         weights, members = sums.weights[i, used, None], sums.members[i, used, None]
         # Measured from the observed item, a slot that repeats it adds exactly nothing.
@@ -71,10 +71,10 @@ def sample_tails(rows: Rows, sums: Sums) -> Floats:
     few = np.array([perm(n, m) <= MOST_DRAWS for m in slots.tolist()])
     for i in np.flatnonzero(few):
         draws = _every(n, slots[i])
-        result[:2, i] = np.divide(site(i).count(draws), draws.shape[1])
+        result[:2, i] = np.divide(site(i).tally(draws), draws.shape[1])
     rest = np.flatnonzero(~few)
     for at in np.split(rest, range(_SITES, len(rest), _SITES)) if len(rest) else []:
-        result[:2, at] = _sampled([site(i) for i in at], n, slots[at].max())
+        result[:2, at] = _sampled([site(i) for i in at], n, int(slots[at].max()))
     return result
 
 
@@ -86,6 +86,6 @@ def _sampled(sites: list[_Site], n: int, slots: int) -> Floats:
         if not len(pending := np.flatnonzero(counts.min(axis=1) < _ENOUGH)):
             break
         draws = _sample(n, part)[:slots].astype(np.intp)
-        counts[pending] += [sites[i].count(draws) for i in pending]
+        counts[pending] += [sites[i].tally(draws) for i in pending]
         drawn[pending] += _AT_ONCE
     return counts.T / drawn

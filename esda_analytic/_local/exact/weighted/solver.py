@@ -114,7 +114,7 @@ def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:
     steps[3] = (sums.effective > _CROWDED * items) | bool(sums.reservoir)
     most = [[len(_SIZES) - 1], [_BATCHES - len(outer) // _LEADERS], [1], [2]]
     found, settled = np.zeros((len(Reading._fields), count)), np.zeros(count, bool)
-    pending = np.arange(count)
+    pending, ties = np.arange(count), np.zeros(count)
     while len(pending):
         earlier, had = Reading(*found[:, pending]), steps[:, pending]
         for at in (pending[same] for same in groups([24, 6, 3, 1] @ had)):
@@ -134,6 +134,7 @@ def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:
             had[0] + merger.rows.gridded > _FINE
         )
         settled[pending] = (now.doubt <= allowed) | tie
+        ties[pending] = np.where(tie & (now.doubt > allowed), now.spike, 0.0)
         likely = _likely_repeats(p + now.doubt, slots[pending], items[pending])
         likely -= _likely_repeats(0.5, slots[pending], items[pending])
         rough = (abs(now.repeats) > _ROUGH_REPEATS) & (p > TAIL) & (not len(outer))
@@ -151,13 +152,17 @@ def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:
         pending = pending[(steps[:, pending] > had).any(axis=0)]
         size = steps[0, pending]
         pending = pending[budget.grant(width * np.take(_SIZES, size) * (size >= _FINE))]
-    return _tails(merger, sums, Reading(*found), settled, budget)
+    last = Reading(*found)
+    # At the finest, atoms nearby are told apart, and only the spike is still in doubt.
+    finest = steps[0] == len(_SIZES) - 1
+    doubt = np.minimum(last.doubt, np.where(finest, abs(last.spike) / 2, np.inf))
+    return _tails(merger, sums, last._replace(spike=ties, doubt=doubt), settled, budget)
 
 
 def _tails(
     merger: Merger, sums: Sums, found: Reading, settled: Mask, budget: Budget
 ) -> Floats:
-    """Add the ties to each tail, solving the lookalikes on their own scale."""
+    """Add the spikes to each tail as ties, and solve the lookalikes on their scale."""
     strict = np.array([found.below, 1 - found.below]) - found.tied / 2
     p, shares = strict.min(axis=0) + found.tied / 2, np.ones((2, len(settled)))
     allowed = _allowed(p.clip(FLOOR))
@@ -167,8 +172,11 @@ def _tails(
         light = sums.select(at).without_first(found.heavy[at].astype(np.intp))
         *shares[:, at], unsure = solve(merger, light, budget)
         doubtful[at] |= unsure > 0
-    spike = np.where(settled, found.spike / 2 * (found.doubt > allowed), 0.0)
-    tails = np.maximum(strict + spike, 0) + found.tied * shares + found.doubt * doubtful
+    tails = (
+        np.maximum(strict + found.spike / 2, 0)
+        + found.tied * shares
+        + found.doubt * doubtful
+    )
     return np.vstack([np.maximum(tails, found.doubt.clip(0, 10 * FLOOR)), doubtful])
 
 
