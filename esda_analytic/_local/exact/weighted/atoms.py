@@ -83,7 +83,8 @@ def hidden_step(merger: Merger, weights: Floats, resolved: Floats) -> Floats:
     Whole numbers give one if their weights nearly share a unit. The transform then
     revives beyond the frequencies that are read, as that of Poisson counts would.
     """
-    share = merger.mode[1]
+    unit, share = merger.comb
+    resolved = resolved / unit
     variance = max(1 / (2 * np.pi * share**2), 1 - share)
     mean = weights.sum(axis=1) / (weights > 0).sum(axis=1)
     steps = np.column_stack([weights[:, :1] / _FRACTIONS, mean])
@@ -100,4 +101,4 @@ def hidden_step(merger: Merger, weights: Floats, resolved: Floats) -> Floats:
         cosines = np.cos(angles / step[:, None].astype(np.float32))
         depth = np.exp(-variance * (1 - cosines).sum(axis=1))
         result = np.fmax(result, depth * step * (step < _BEYOND * resolved))
-    return result
+    return result * unit

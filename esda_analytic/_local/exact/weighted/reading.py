@@ -21,7 +21,7 @@ from .windows import choose
 _STEPS = 64
 
 #: A value is a pile if it holds this share of the pool. Sums then have large atoms, so
-#: weights are rounded no coarser than the transform resolves.
+#: weights are rounded no coarser than the transform resolves, as in any fine reading.
 _PILE = 0.02
 
 #: What lies a period above the threshold is damped by exp of minus one of these. The
@@ -92,7 +92,7 @@ def read(merger: Merger, sums: Sums, plan: Plan, upward: Mask) -> Floats:
     remainder = sums.reservoir and Remainder(rows, sums.reservoir, span, leaders)
     windows, depth = choose(merger, sums, remainder)
     period, piled = 1 / np.abs(windows.scale), merger.mode[1] > _PILE
-    steps = max(_STEPS, plan.size * piled)
+    steps = max(_STEPS, plan.size * (piled or plan.size >= _WIDER_FROM))
     weights = np.exp2(np.rint(np.log2(sums.weights / period[:, None]) * steps) / steps)
     rounded = sums._replace(weights=weights * period[:, None])
     threshold, far = rounded.observed(rows, windows.base), np.zeros(len(period))
@@ -134,7 +134,7 @@ def read(merger: Merger, sums: Sums, plan: Plan, upward: Mask) -> Floats:
     below, density, spike, cut, excess = found
     below += alike.chance / 2 + chance * (place < 0)
     doubt = _STRAYS * alike.chance * (light.any(axis=1) > faint)
-    if piled and rows.gridded:
+    if merger.comb[0] and merger.comb[1] > _PILE:
         step = atoms.hidden_step(merger, sums.weights, period / passed)
         doubt += np.abs(density) * step / period / 2
     doubt += cut / 2

@@ -22,7 +22,7 @@ _TOLERANCE, _FEW_REPEATS, _MANY_REPEATS = (0.05, 0.2), (0.015, 0.15), (0.2, 0.4)
 _ROUGH_REPEATS = 0.06
 
 #: A site is reported if its doubt stays so many times what is accepted.
-_REPORTED = 4
+_REPORTED = 3
 
 #: The frequencies of one reading after another. From the place `_FINE` on, they are
 #: paid for from the budget.
@@ -129,10 +129,11 @@ def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:
         now = Reading(*found[:, pending])
         p = np.minimum(now.below, 1 - now.below).clip(FLOOR) + now.tied / 4
         far, allowed = p <= TAIL, _allowed(p)
-        # A spike that a much finer reading leaves as it was is a tie.
+        # A spike that a much finer reading leaves as it was is a tie, or a clump.
         tie = (abs(now.spike - earlier.spike) < allowed) & (
             had[0] + merger.rows.gridded > _FINE
         )
+        tie &= merger.discrete
         settled[pending] = (now.doubt <= allowed) | tie
         ties[pending] = np.where(tie & (now.doubt > allowed), now.spike, 0.0)
         likely = _likely_repeats(p + now.doubt, slots[pending], items[pending])

@@ -16,6 +16,12 @@ from .sums import Sums
 _ENDS = np.array([1e-4, 1e-3, 0.005, 0.02, 0.07, 0.2, 0.35])
 _QUANTILES = np.concatenate([_ENDS, [0.5], 1 - _ENDS[::-1]])
 
+#: Values form two clumps if one gap is this share of their range, outliers aside.
+_CLUMPED = 0.9
+
+#: Discrete values span at most so many times their least gap.
+_DISCRETE = 1000
+
 
 class Span(NamedTuple):
     """For each site, the items whose ranks lie in two ranges, around its `own` value.
@@ -115,6 +121,28 @@ class Merger:
         if isinstance(pool, Stack):
             return np.nan, pool.counts[at] / pool.below[pool.starts[1]]
         return pool.values[at], pool.counts[at] / pool.n
+
+    @cached_property
+    def discrete(self) -> bool:
+        """Whether the values lie so far apart that no clump of them can seem a tie."""
+        values = self.rows.pool.values
+        gaps = np.diff(values)
+        return bool(np.ptp(values) <= _DISCRETE * gaps[gaps > 0].min(initial=np.inf))
+
+    @cached_property
+    def comb(self) -> tuple[float, float]:
+        """The unit of which most terms are nearly multiples, and the commonest's share.
+
+        That is 1 for whole numbers, the gap between two tight clumps, or else 0.
+        """
+        rows, pool = self.rows, self.rows.pool
+        if not isinstance(pool, Stack):
+            low, high = pool.index(np.array([1, 99]) * pool.n // 100)
+            gaps = np.diff(pool.values[low : high + 1])
+            if len(gaps) > 1 and gaps.max() > _CLUMPED * gaps.sum():
+                share = pool.below[low + gaps.argmax() + 1] / pool.n
+                return gaps.max() ** getattr(rows, "power", 1), max(share, 1 - share)
+        return float(rows.gridded), self.mode[1]
 
     def runs(self, span: Span, base: Floats, marks: Floats | None = None) -> Merged:
         """Cut each site's items where their terms, from `base`, cross its `marks`."""
