@@ -38,6 +38,12 @@ _PAIRED_SIZE = 64
 #: heavier, since steeply falling weights leave some half resolved at every size.
 _FAINT, _WIDER_FROM, _WIDER = 2, 256, 150
 
+#: A tail is resolved once its doubt is under this share of it.
+_RESOLVED = 0.2
+
+#: Repeats move no z-score beyond this, where 1 less the tail would lose its digits.
+_FARTHEST = 7.5
+
 #: The share of the lookalikes that may lie far enough off to be counted twice.
 _STRAYS = 0.02
 
@@ -145,7 +151,9 @@ def read(merger: Merger, sums: Sums, plan: Plan, upward: Mask) -> Floats:
         below = _without_repeats(below, excess, sums.effective / sums.items(rows))
     ratio = np.minimum(below, 1 - below).clip(1e-300) / before
     below = np.where(windows.scale > 0, below, 1 - below)
-    tied, spike, doubt = ratio * [alike.chance, spike, doubt]
+    # The correction of a tail that is not yet resolved is no surer than the tail.
+    doubt *= np.where(doubt < _RESOLVED * before, ratio, np.maximum(ratio, 1))
+    tied, spike = ratio * [alike.chance, spike]
     return np.array([below, tied, alike.heavy, spike, doubt, aliased, np.log(ratio)])
 
 
@@ -170,4 +178,5 @@ def _without_repeats(below: Floats, excess: Floats, crowding: Floats) -> Floats:
     z = special.ndtri(below.clip(1e-15, 1 - 1e-15))
     gain = 2 / (1 - crowding + np.sqrt(1 - crowding))
     moved = z - gain * excess * np.sqrt(2 * np.pi) * np.exp(z * z / 2)
+    moved = moved.clip(np.minimum(z, -_FARTHEST), np.maximum(z, _FARTHEST))
     return np.where(np.minimum(below, 1 - below) > 1e-13, special.ndtr(moved), below)

@@ -139,9 +139,11 @@ def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:
         likely = _likely_repeats(p + now.doubt, slots[pending], items[pending])
         likely -= _likely_repeats(0.5, slots[pending], items[pending])
         rough = (abs(now.repeats) > _ROUGH_REPEATS) & (p > TAIL) & (not len(outer))
+        repeating = np.minimum(now.below, 1 - now.below) * np.exp(-now.repeats)
         wanted = [
             ~settled[pending],
-            (p > now.doubt + FLOOR) & (abs(now.repeats) > np.take(_MANY_REPEATS, far)),
+            (repeating > now.doubt + FLOOR)
+            & (abs(now.repeats) > np.take(_MANY_REPEATS, far)),
             now.aliased > allowed / 2,
             np.where(
                 had[3],
