@@ -70,7 +70,7 @@ def sample_tails(rows: Rows, sums: Sums) -> Floats:
     slots = (sums.weights > 0).sum(axis=1)
     few = np.array([perm(n, m) <= MOST_DRAWS for m in slots.tolist()])
     for i in np.flatnonzero(few):
-        draws = _every(n, slots[i])
+        draws = _every(n, int(slots[i]))
         result[:2, i] = np.divide(site(i).tally(draws), draws.shape[1])
     rest = np.flatnonzero(~few)
     for at in np.split(rest, range(_SITES, len(rest), _SITES)) if len(rest) else []:
