@@ -111,7 +111,7 @@ def columbus():
 @pytest.mark.parametrize("transformation", "rbdvo")
 def test_statistics_equal_esdas(transformation):
     y, w, _ = columbus()
-    x, y, w = skewed(49), np.sort(y), w * (w > 0.15)
+    x, y, w = skewed(49), y[np.argsort(skewed(49, 1))], w * (w > 0.15)
     for name, data, attributes in [
         ("Moran", [y], "I EI VI_norm VI_rand z_norm"),
         ("Geary", [y], "C VC_norm z_norm"),
@@ -133,7 +133,7 @@ def test_statistics_equal_esdas(transformation):
 @pytest.mark.parametrize("star", [False, True, None])
 def test_g_equals_esdas_and_has_ord_and_getiss_z(star):
     y, w, points = columbus()
-    y = np.sort(y)
+    y = y[np.argsort(skewed(49))]
     make = (lambda: Kernel(points, k=6)) if star is None else (lambda: as_w(w))
     ours = ea.G_Local_Analytic(y, make(), star=star, binarize=False)
     assert_close(ours.Gs, esda.G_Local(y, make(), star=star, permutations=0).Gs)
