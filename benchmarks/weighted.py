@@ -67,37 +67,42 @@ def simulated(name, y, w, sites):
 
 
 @numba.njit
-def split(row, weights, observed, seed, size=1200):
-    """Estimate a far upper tail by splitting: keep the top third of draws, and stir."""
+def stir(row, weights, draws, sums, level, seed):
+    """Move each draw by swaps that keep its sum at `level` or above."""
     np.random.seed(seed)
-    n, m, goal = len(row), len(weights), observed - 1e-13 * abs(observed)
-    ranks, draws, sums = np.arange(n), np.empty((size, m), np.int64), np.empty(size)
-    for k in range(size):
-        shuffle(ranks, m)
-        draws[k], sums[k] = ranks[:m], weights @ row[ranks[:m]]
-    slot, p, level = np.full(n, -1), 1.0, -np.inf
+    n, m, slot = len(row), len(weights), np.full(len(row), -1)
+    for k, draw in enumerate(draws):
+        slot[draw] = np.arange(m)
+        for turn in range(12 * min(m, 40) + m // 2):
+            j = np.random.randint(m if turn % 2 else min(m, 24))
+            old, leap = draw[j], int(n ** np.random.random())
+            new = (old + leap * (2 * np.random.randint(2) - 1)) % n
+            if turn % 5 == 0:
+                new = draw[np.random.randint(m)]
+            other = slot[new]
+            gain = weights[j] - (weights[other] if other >= 0 else 0.0)
+            total = sums[k] + gain * (row[new] - row[old])
+            if total >= level:
+                if other >= 0:
+                    draw[other] = old
+                sums[k], slot[old], slot[new], draw[j] = total, other, j, new
+        slot[draw] = -1
+
+
+def split(row, weights, observed, seed, size=2000):
+    """Estimate a far upper tail by splitting: keep the top third of draws, and stir."""
+    rng, goal = np.random.default_rng(seed), observed - 1e-13 * abs(observed)
+    draws = np.array([rng.choice(len(row), len(weights), False) for _ in range(size)])
+    sums, p, level = row[draws] @ weights, 1.0, -np.inf
     while (sums > level).any():
         level = min(max(np.sort(sums)[2 * size // 3], sums[sums > level].min()), goal)
         kept = np.flatnonzero(sums >= level)
         p *= len(kept) / size
         if level == goal:
             return p
-        kept = kept[np.random.randint(0, len(kept), size)]
+        kept = rng.choice(kept, size)
         draws, sums = draws[kept], sums[kept]
-        for k in range(size):
-            slot[draws[k]] = np.arange(m)
-            for turn in range(12 * min(m, 40) + m // 2):
-                j = np.random.randint(m if turn % 2 else min(m, 24))
-                old, leap = draws[k, j], int(n ** np.random.random())
-                new = (old + leap * (2 * np.random.randint(2) - 1)) % n
-                new = draws[k, np.random.randint(m)] if turn % 5 == 0 else new
-                other = slot[new]
-                gain = weights[j] - (weights[other] if other >= 0 else 0.0)
-                if (total := sums[k] + gain * (row[new] - row[old])) >= level:
-                    if other >= 0:
-                        draws[k, other] = old
-                    sums[k], slot[old], slot[new], draws[k, j] = total, other, j, new
-            slot[draws[k]] = -1
+        stir(row, weights, draws, sums, level, rng.integers(1 << 30))
         level += 1e-12 * abs(level)
     return np.nan
 
@@ -155,11 +160,13 @@ def far():
     print_table("Far tails", header, (row(*item) for item in WEIGHTS.items()))
 
 
-def noise(n=1000, maps=10):
+def noise(n=1000, maps=12):
     def row(kind, build):
         w, cells = build(n), []
         for test in LOCAL.values():
-            maps_of = (values(v, n, 0.0, seed) for v in VALUES for seed in range(maps))
+            maps_of = (
+                values(v, n, 0.0, seed) for seed, v in enumerate([*VALUES] * maps)
+            )
             p = np.array([test(y, w, alternative="two-sided").p_sim for y in maps_of])
             rates = [100 * np.mean(p <= level) for level in (0.05, 0.01, 0.001)]
             cells.append(" / ".join(f"{rate:.2f}" for rate in rates))
