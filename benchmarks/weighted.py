@@ -91,7 +91,9 @@ def stir(row, weights, draws, sums, level, seed):
 
 def split(row, weights, observed, seed, size=2000):
     """Estimate a far upper tail by splitting: keep the top third of draws, and stir."""
-    rng, goal = np.random.default_rng(seed), observed - 1e-13 * abs(observed)
+    # Sums are updated swap by swap, so a tie carries rounding error even at zero.
+    rng, tie = np.random.default_rng(seed), 1e-12 * weights[0] * np.ptp(row)
+    goal = observed - tie
     draws = np.array([rng.choice(len(row), len(weights), False) for _ in range(size)])
     sums, p, level = row[draws] @ weights, 1.0, -np.inf
     while (sums > level).any():
@@ -103,7 +105,7 @@ def split(row, weights, observed, seed, size=2000):
         kept = rng.choice(kept, size)
         draws, sums = draws[kept], sums[kept]
         stir(row, weights, draws, sums, level, rng.integers(1 << 30))
-        level += 1e-12 * abs(level)
+        level += tie
     return np.nan
 
 
