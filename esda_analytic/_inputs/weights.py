@@ -12,7 +12,7 @@ from .._warnings import warn
 from .containers import Rows, count_links, unpack
 from .values import as_floats
 
-#: The most links whose sizes are kept: all pairs of 7,000 sites, which take 5 GB.
+#: The most links whose sizes are kept, to limit memory: all pairs of 7,000 sites.
 MAX_WEIGHTED_LINKS = 50_000_000
 
 KEEP_SIZES = "Pass binarize=False to keep their sizes, or pass binary weights."
