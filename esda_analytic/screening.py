@@ -12,7 +12,6 @@ from ._inputs.options import GLOBAL_METHODS, choose, read_options
 from ._inputs.order import warn_if_reordered
 from ._inputs.sites import require_enough, warn_of_islands
 from ._inputs.weights import (
-    KEEP_SIZES,
     lacks_pattern,
     read_weights,
     warn_if_altered,
@@ -149,7 +148,7 @@ def screen(
         screener = GroupScreener(prepare, rows)
         tests, islands = _by_group(labels, names), screener.islands(weights.links.n)
         _warn_of_groups(screener.untestable, labels)
-    warn_if_altered(weights, remedy=KEEP_SIZES * options.binarize)
+    warn_if_altered(weights, options.binarize)
     if islands.any():
         warn_of_islands(islands, ids, local=False)
     if is_lazy(table):

@@ -114,17 +114,26 @@ class Network:
         return bool(2 * self.links.effective.sum() > self.n * (self.n - 1))
 
     @property
+    def _neighbors(self) -> tuple[float, float]:
+        """The mean and the standard deviation of the effective neighbour counts."""
+        counts = self.links.effective
+        return counts.mean(), counts.std()
+
+    @property
+    def _mean_links(self) -> float:
+        return self.links.counts.mean()
+
+    @property
     def crowded(self) -> bool:
         """Whether many pairs are linked, and some sites far more often than others."""
-        counts, (share, spread) = self.links.effective, _CROWDED
-        mean = counts.mean()
-        return bool(mean > share * (self.n - 1) and counts.std() > spread * mean)
+        (mean, sd), (share, spread) = self._neighbors, _CROWDED
+        return bool(mean > share * (self.n - 1) and sd > spread * mean)
 
     @property
     def has_hub(self) -> bool:
         """Whether a site is linked to most others, and to far more than is usual."""
         most = max(self.links.counts.max(), self._back.counts.max())
-        return bool(most > max(self.n / 2, _HUB * self.links.counts.mean()))
+        return bool(most > max(self.n / 2, _HUB * self._mean_links))
 
     @property
     def has_heavy_link(self) -> bool:

@@ -137,15 +137,18 @@ def _clean(rows: Rows) -> tuple[Links, Floats, bool, Floats | None]:
 
 
 def warn_if_altered(
-    weights: Weights, keeps_diagonal: bool = False, remedy: str = KEEP_SIZES
+    weights: Weights,
+    binarize: bool,
+    keeps_diagonal: bool = False,
+    remedy: str = KEEP_SIZES,
 ) -> None:
     """Warn, once, if binarising the weights or dropping the diagonal lost anything.
 
-    With no `remedy`, the caller asked for binary weights and needs no warning of them.
+    Without `binarize`, weights are made binary only by a transformation that asks it.
     """
     dropped = weights.diagonal is not None and not keeps_diagonal
     diagonal = "self-weights on the diagonal were dropped"
-    if remedy and not weights.whole:
+    if binarize and not weights.whole:
         warn(
             f"Unequal weights in a row were binarised{f' and {diagonal}' * dropped}, "
             "so the result may be far from esda's, even in sign. " + remedy

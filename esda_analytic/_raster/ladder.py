@@ -13,7 +13,7 @@ import numpy as np
 from .._formulas.tails import from_tails
 from .._graphs.links import Links
 from .._local import exact
-from .._local.exact.sites import _INFLUENCE, UNROUNDED
+from .._local.exact.sites import INFLUENCE, UNROUNDED
 from .._statistics.base import LocalStatistic
 from .._summaries.moments import Moments
 from .._summaries.pool import Pool
@@ -105,7 +105,7 @@ class Ladder(NamedTuple):
         used = np.append(sound, False) | np.append(False, sound)
         tails = np.where(used, rungs.tails[:2], np.nan)
         lower, upper = np.insert(tails, gaps, np.nan, axis=1)
-        rank = min(int(size / _INFLUENCE), pool.n - 1)
+        rank = min(int(size / INFLUENCE), pool.n - 1)
         one_sided = alternative in ("greater", "lesser")
         return cls(
             np.insert(keys, gaps, (keys[gaps - 1] + keys[gaps]) / 2),

@@ -76,7 +76,7 @@ class Result:
         )
         self._options, self._defined, self._built = options, None, None
         remedy = "Pass binary weights." if self._takes_marks else KEEP_SIZES
-        warn_if_altered(weights, self._reads_diagonal, remedy * options.binarize)
+        warn_if_altered(weights, options.binarize, self._reads_diagonal, remedy)
         if self._twin_changes_w:
             warn_if_esda_would_transform(w, weights, options.transformation)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -51,7 +52,7 @@ def read_groups(
             "the column itself, such as adata.obs['sample']."
         )
     warn_if_reordered({"groups": labels_of(groups)}, ids)
-    if not isinstance(groups, pd.Series | pd.Index | pd.Categorical | list | tuple):
+    if not isinstance(groups, pd.Series | pd.Index | ExtensionArray | list | tuple):
         groups = groups if np.ma.isMaskedArray(groups) else np.asarray(groups)
     codes, labels = pd.factorize(pd.Series(groups), sort=True)
     if (missing := codes < 0).all() or (missing.any() and nan_policy == "raise"):
@@ -60,9 +61,8 @@ def read_groups(
             "label some and pass nan_policy='omit' to leave the others out."
         )
     order = np.argsort(codes, kind="stable")
-    return labels, np.split(order, np.searchsorted(codes[order], range(len(labels))))[
-        1:
-    ]
+    starts = np.searchsorted(codes[order], range(len(labels)))
+    return labels, np.split(order, starts)[1:]
 
 
 class GroupScreener:

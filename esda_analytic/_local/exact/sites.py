@@ -9,14 +9,14 @@ from ..._graphs.links import Neighborhoods
 from ..._proximities.base import Tabulated
 from ..._proximities.rows import Row
 from ..._running import run_each
-from ..._summaries.pool import Pool, Stack
-from ..._summaries.units import Units
+from ..._summaries.pool import Pool
 from ..._typing import Floats, Ints, Mask, Number
 from .brackets import bracketed
 from .draws import Draws, Runs, fingerprint, groups
 from .listing import can_list, list_tails
+from .questions import LISTED_AT_ONCE, Stacked, reflection, value_rows
 from .reading import DOUBT, LOWER_AT_MOST
-from .rows import Distances, Rows
+from .rows import Rows
 from .solver import Budget, Questions, Solver, allowed
 from .tallies import QUICK, tally_tails
 
@@ -27,7 +27,7 @@ UNROUNDED = 1 << 20
 
 #: A site's own value is left in the pool if that changes no tail by this share. It can
 #: change one by m over its rank from the nearer end.
-_INFLUENCE = 0.002
+INFLUENCE = 0.002
 
 #: From so many sites for each neighbour count, laws cost little beside reading them:
 #: the first lattice is twice as fine, and most sites are read between others.
@@ -46,12 +46,6 @@ _SITES, _LINKS = 1 << 17, 1 << 21
 #: those would have fewer sites than this and so share few laws.
 _BLOCKS, _FEWEST_SITES = 4, 1 << 12
 
-#: The most proximities that are held at once where rows are listed.
-_PROXIMITIES = 1 << 19
-
-#: A few roundings blur a sum's distance from its mean by this share of their terms.
-_ROUNDING = 4 * np.finfo(float).eps
-
 
 class Request(NamedTuple):
     """The `sites` to test, whether the test is `folded`, and how to run it."""
@@ -69,19 +63,16 @@ def value_tails(pool: Pool, values: Floats, request: Request, power: int = 0) ->
     Return each site's lower tail, upper tail, and 1 if those are still in doubt. In a
     folded test, the tails are those beyond the sum and its reflection in the null mean.
     """
-    units = Units.of(pool)
-    pool, x = units.pool(pool), units.apply(values)
-    rows = Distances(pool, units.gridded, power) if power else Rows(pool, units.gridded)
-    links, sites = request.links, request.sites
+    rows, x, centre = value_rows(pool, values, power)
+    pool, links, sites = rows.pool, request.links, request.sites
     counts, excluded = links.counts[sites], x[sites]
     sizes = np.bincount(counts)
     sharing = len(sites) / np.count_nonzero(sizes)
     head_start = 2 if sharing >= _FINER or pool.n <= _FEW_SITES else 1
     limit = _unrounded(len(pool.values) if power else 1) / rows.range
-    centre = float(pool.values[pool.index(np.array(pool.n // 2))])
-    exact = counts <= limit * units.gridded
+    exact = counts <= limit * rows.gridded
     if not power:
-        rank = np.minimum(np.arange(len(sizes)) / _INFLUENCE, pool.n - 1).astype(int)
+        rank = np.minimum(np.arange(len(sizes)) / INFLUENCE, pool.n - 1).astype(int)
         least, most = pool.values[pool.index(np.array([rank, pool.n - 1 - rank]))]
         ordinary = (least[counts] <= excluded) & (excluded <= most[counts])
         excluded[ordinary & ~exact] = np.nan
@@ -115,7 +106,7 @@ def value_tails(pool: Pool, values: Floats, request: Request, power: int = 0) ->
         centred = x - centre
         sums = np.concatenate([links.block_lag(centred, b) for b in links.blocks])
         noise = np.spacing(len(sizes) * rows.range) * len(sizes)
-        noise = 0.0 if units.gridded and noise < 1 else noise
+        noise = 0.0 if rows.gridded and noise < 1 else noise
         law = fingerprint(counts, excluded)
         tails = bracketed(solve, law, sums[sites], noise, exact)
     return solve(np.arange(len(sites)), tails) if request.folded else tails
@@ -125,7 +116,7 @@ def row_tails(proximity: Tabulated, request: Request) -> Floats:
     """Do the same for a proximity whose rows are listed, one for each kind of site."""
     sites, counts, kinds = request.sites, request.links.counts, proximity.kinds
     by_kind = groups(kinds[sites])
-    step = max(_PROXIMITIES // proximity.width, 1)
+    step = max(LISTED_AT_ONCE // proximity.width, 1)
     blocks = [
         np.concatenate(by_kind[k : k + step]) for k in range(0, len(by_kind), step)
     ]
@@ -153,20 +144,18 @@ def row_tails(proximity: Tabulated, request: Request) -> Floats:
 
 def _listed(rows: list[Row], m: list[Ints], folded: bool, budget: Budget) -> Floats:
     """Test the sites of each row, which have `m` neighbours, on one stack of pools."""
-    stack, sizes = Stack([row.pool for row in rows]), np.concatenate(m)
-    which = np.repeat(np.arange(len(rows)), list(map(len, m)))
-    low, high = stack.starts[which], stack.starts[which + 1]
-    members = np.concatenate([row.wanted for row in rows])
+    stack, sizes = Stacked.of(rows, list(map(len, m))), np.concatenate(m)
+    low, high, members = stack.low, stack.high, stack.wanted()
     draws = Draws(
         np.full(len(low), np.nan), np.ones_like(low), low, high, sizes, members
     )
-    ranges = stack.values[high - 1] - stack.values[low]
+    ranges = stack.rows.pool.values[high - 1] - stack.rows.pool.values[low]
     limit = _unrounded(int((high - low).max())) / ranges.max()
-    solver = Solver(Rows(stack, rows[0].gridded), limit, 1.0, budget)
+    solver = Solver(stack.rows, limit, 1.0, budget)
     tails = _test(solver, draws)
     if not folded:
         return tails
-    centre, means = np.transpose([row.centre() for row in rows])[:, which]
+    centre, means = stack.centres()
     terms = members - draws.taken.spread(centre)
     return _fold(solver, draws, terms, sizes * means, tails)
 
@@ -243,10 +232,7 @@ def _fold(
     solver: Solver, draws: Draws, terms: Floats, mean: Floats, tails: Floats
 ) -> Floats:
     """Return the tails beyond the sum of `terms` and its reflection, and the doubt."""
-    gap = mean - draws.taken.reduce(terms)
-    # A draw may lie on the reflection itself, and rounding must not leave it inside.
-    error = _ROUNDING * (np.abs(mean) + draws.taken.reduce(np.abs(terms)))
-    shift = 2 * (gap - gap.clip(-error, error))
+    shift = reflection(mean, *map(draws.taken.reduce, (terms, np.abs(terms))))
     near = np.where(shift > 0, tails[0], tails[1])
     lower, upper, doubtful = _test(solver, draws, shift, near)
     far = np.maximum(np.where(shift > 0, upper, lower) - near, 0.0)

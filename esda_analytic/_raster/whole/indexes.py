@@ -10,7 +10,7 @@ from ..._global.inference import GlobalTest
 from ..._global.tail_law import Wiring
 from ..._global.tail_law.counting import movable
 from ..._graphs.links import Links
-from ..._graphs.network import _CROWDED, _HUB, Network
+from ..._graphs.network import Network
 from ..._inputs.weights import row_scale
 from ..._proximities.polynomial import Kernel
 from ..._summaries.sums import PairSums
@@ -84,15 +84,8 @@ class _CountedNetwork(Network):
         return mean, np.sqrt(np.average((m - mean) ** 2, weights=self._counts))
 
     @property
-    def crowded(self) -> bool:
-        (mean, sd), (share, spread) = self._neighbors, _CROWDED
-        return bool(mean > share * (self.n - 1) and sd > spread * mean)
-
-    @property
-    def has_hub(self) -> bool:
-        return bool(
-            self.links.counts.max() > max(self.n / 2, _HUB * self._neighbors[0])
-        )
+    def _mean_links(self) -> float:
+        return self._neighbors[0]
 
 
 class _CountedIndex(PolynomialIndex):

@@ -4,11 +4,10 @@ import numpy as np
 
 from ...._graphs.links import Links, Neighborhoods
 from ...._proximities.base import Tabulated
-from ...._summaries.pool import Pool, Stack
-from ...._summaries.units import Units
+from ...._summaries.pool import Pool
 from ...._typing import Floats, Ints, Number
 from ..draws import distinct, fingerprint, groups
-from ..rows import Distances, Rows
+from ..questions import LISTED_AT_ONCE, Stacked, reflection, value_rows
 from ..sites import Request, in_blocks
 from ..solver import Budget
 from .sampled import SMALL_MAP, sample_tails
@@ -16,8 +15,8 @@ from .solver import solve
 from .spans import Merger
 from .sums import Sums
 
-#: The most slots in a block, and the most proximities where rows are listed.
-_SLOTS, _PROXIMITIES = 1 << 19, 1 << 19
+#: The most slots in a block, which bounds the memory in use.
+_SLOTS = 1 << 19
 
 #: A site's own value stays in a shared row if it is so far from either end, and if it
 #: moves the sum's mean by less than this many standard deviations.
@@ -26,31 +25,22 @@ _INNER_RANK, _INFLUENCE = 64, 0.003
 #: In a smaller pool one item too many would show, and one is always left out.
 _LARGE_POOL = 1000
 
-#: A few roundings blur a sum's distance from its mean by this share of their terms.
-_ROUNDING = 4 * np.finfo(float).eps
-
 
 def value_tails(pool: Pool, values: Floats, request: Request, power: int = 0) -> Floats:
     """Do as `exact.value_tails` does, for sites whose links differ in size."""
-    units = Units.of(pool)
-    pool, x = units.pool(pool), units.apply(values)
-    rows = Distances(pool, units.gridded, power) if power else Rows(pool, units.gridded)
+    rows, x, centre = value_rows(pool, values, power)
     merger, sites, counts = Merger(rows), request.sites, request.links.counts
-    centre = float(pool.values[pool.index(np.array(pool.n // 2))])
+    pool = rows.pool
 
     def test(at: Ints, budget: Budget) -> tuple[Ints, Floats]:
         weights, members = _slots(request.links, sites[at])
         own, low = x[sites[at]], np.zeros(len(at), dtype=np.intp)
         gone = own if power else _stand_ins(pool, own, counts[sites[at]])
         sums = Sums(gone, low, low + len(pool.values), weights, x[members], 0.0 * low)
-        return at, _test(
-            merger,
-            sums,
-            budget,
-            (centre, rows.total(own, centre) / (pool.n - 1))
-            if request.folded
-            else None,
-        )
+        if not request.folded:
+            return at, _tails(merger, sums, budget)
+        mean = rows.total(own, centre) / (pool.n - 1)
+        return at, _folded(merger, sums, budget, centre, mean)
 
     blocks, widths = [], _widths(counts[sites])
     for same in groups(widths):
@@ -65,7 +55,7 @@ def row_tails(proximity: Tabulated, request: Request) -> Floats:
     widths, blocks = _widths(request.links.counts[sites]), []
     for same in groups(widths):
         by_kind = [same[at] for at in groups(kinds[sites[same]])]
-        step = max(_PROXIMITIES // (proximity.width + widths[same[0]]), 1)
+        step = max(LISTED_AT_ONCE // (proximity.width + widths[same[0]]), 1)
         starts = range(0, len(by_kind), step)
         blocks += [np.concatenate(by_kind[k : k + step]) for k in starts]
 
@@ -77,19 +67,14 @@ def row_tails(proximity: Tabulated, request: Request) -> Floats:
             for same in alike
         ]
         for some in groups(np.array([row.gridded for row in listed])):
-            rows, mine = (
-                [listed[k] for k in some],
-                np.concatenate([alike[k] for k in some]),
+            mine = np.concatenate([alike[k] for k in some])
+            stack = Stacked.of([listed[k] for k in some], [len(alike[k]) for k in some])
+            low, seen = stack.low, stack.wanted().reshape(len(mine), -1)
+            sums = Sums(np.nan * low, low, stack.high, weights[mine], seen, 0.0 * low)
+            asked = Merger(stack.rows), sums, budget
+            result[:, mine] = (
+                _folded(*asked, *stack.centres()) if request.folded else _tails(*asked)
             )
-            stack = Stack([row.pool for row in rows])
-            which = np.repeat(np.arange(len(some)), [len(alike[k]) for k in some])
-            low, high = stack.starts[which], stack.starts[which + 1]
-            seen = np.concatenate([row.wanted for row in rows]).reshape(len(mine), -1)
-            sums = Sums(np.nan * low, low, high, weights[mine], seen, 0.0 * low)
-            merger, centre = Merger(Rows(stack, rows[0].gridded)), None
-            if request.folded:
-                centre = tuple(np.transpose([row.centre() for row in rows])[:, which])
-            result[:, mine] = _test(merger, sums, budget, centre)
         return at, result
 
     return in_blocks(test, blocks, request)
@@ -138,22 +123,17 @@ def _stand_ins(pool: Pool, own: Floats, counts: Ints) -> Floats:
     )
 
 
-def _test(
-    merger: Merger, sums: Sums, budget: Budget, centre: tuple[Number, Floats] | None
+def _folded(
+    merger: Merger, sums: Sums, budget: Budget, base: Number, mean_term: Floats
 ) -> Floats:
-    """Return the tails and the mark of doubt.
+    """Return the tails beyond the sum and its reflection, and the mark of doubt.
 
-    Given a value and the rows' mean term from it, fold the test about its mean.
+    The rows' `mean_term` is measured from a `base` value.
     """
     tails = _tails(merger, sums, budget)
-    if centre is None:
-        return tails
-    terms = sums.weights * sums.terms(merger.rows, centre[0])
-    mean = sums.weights.sum(axis=1) * centre[1]
-    gap = mean - terms.sum(axis=1)
-    # A draw may lie on the reflection itself, and rounding must not leave it inside.
-    error = _ROUNDING * (np.abs(mean) + np.abs(terms).sum(axis=1))
-    shift = 2 * (gap - gap.clip(-error, error))
+    terms = sums.weights * sums.terms(merger.rows, base)
+    mean = sums.weights.sum(axis=1) * mean_term
+    shift = reflection(mean, terms.sum(axis=1), np.abs(terms).sum(axis=1))
     lower, upper, doubtful = _tails(merger, sums._replace(shift=shift), budget)
     near, far = np.where(shift > 0, [tails[0], upper], [tails[1], lower])
     return np.array([near, far, doubtful + tails[2]])

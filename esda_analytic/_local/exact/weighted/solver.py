@@ -1,5 +1,7 @@
 """Reading weighted tails ever more closely, until they are accurate."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -42,6 +44,19 @@ _CROWDED = 0.01
 _LISTED = 1 << 18
 
 
+class _Care(NamedTuple):
+    """The ways in which a site's reading can be made more careful, a step at a time.
+
+    They are its `size`, as a place in `_SIZES`; its `batches` of leaders; and whether
+    it is `damped` and how it measures `repeats`, as in a `Plan`.
+    """
+
+    size: Any
+    batches: Any
+    damped: Any
+    repeats: Any
+
+
 def solve(merger: Merger, sums: Sums, budget: Budget) -> Floats:
     """Return each site's lower tail, its upper tail, and 1 if those are in doubt."""
     result, rows = np.zeros((3, len(sums.own))), merger.rows
@@ -66,9 +81,8 @@ def _at_an_end(merger: Merger, sums: Sums, result: Floats) -> Mask:
     """Fill in the sites whose threshold is the least or the greatest sum, or beyond."""
     rows, span = merger.rows, Span.of(merger.rows, sums)
     done = np.zeros(len(sums.own), dtype=bool)
-    for side, sign in enumerate((1, -1)):
-        end = span.peeled(rows, np.full(len(done), sign < 0))[0]
-        inward = sign * sums.observed(rows, end)
+    for side, end in enumerate(span.ends(rows)):
+        inward = (-1 if side else 1) * sums.observed(rows, end)
         if len(at := np.flatnonzero((inward <= 0) & ~done)):
             some, turns = sums.select(at), np.arange(sums.weights.shape[1])
             left = some.copies(rows, end[at, None]) - turns
@@ -96,8 +110,7 @@ def _likely_repeats(p: Number, slots: Ints, items: Ints) -> Floats:
 def _long_above(merger: Merger, sums: Sums) -> Mask:
     """Tell where the greatest term lies farther from the middle one than the least."""
     rows, span = merger.rows, Span.of(merger.rows, sums)
-    middle = span.value(rows, span.items[:, None] // 2)[:, 0]
-    ends = (span.peeled(rows, np.full(len(middle), up))[0] for up in (False, True))
+    middle, ends = span.median(rows), span.ends(rows)
     return np.add(*(rows.terms(sums.own, middle, end) for end in ends)) > 0
 
 
@@ -109,15 +122,16 @@ def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:
     outer = np.empty((0, count), dtype=bool)
     if sums.reservoir is not None:
         outer = np.tile(_long_above(merger, sums), (_LEADERS, 1))
-    # For each site: its size's place, its leaders in batches, and the rest of its plan.
-    steps = np.zeros((4, count), dtype=np.intp)
-    steps[3] = (sums.effective > _CROWDED * items) | bool(sums.reservoir)
-    most = [[len(_SIZES) - 1], [_BATCHES - len(outer) // _LEADERS], [1], [2]]
+    steps = np.zeros((len(_Care._fields), count), dtype=np.intp)
+    care = _Care(*steps)  # Its fields are views, and follow `steps`.
+    care.repeats[:] = (sums.effective > _CROWDED * items) | bool(sums.reservoir)
+    most = np.array(_Care(len(_SIZES) - 1, _BATCHES - len(outer) // _LEADERS, 1, 2))
     found, settled = np.zeros((len(Reading._fields), count)), np.zeros(count, bool)
     pending, ties = np.arange(count), np.zeros(count)
     while len(pending):
-        earlier, had = Reading(*found[:, pending]), steps[:, pending]
-        for at in (pending[same] for same in groups([24, 6, 3, 1] @ had)):
+        earlier, had = Reading(*found[:, pending]), _Care(*steps[:, pending])
+        for same in groups(np.ravel_multi_index(had, tuple(most + 1))):
+            at = pending[same]
             size, batches, damped, repeats = steps[:, at[0]].tolist()
             plan = Plan(_SIZES[size], damped, repeats)
             tested = np.tile(found[0, at] > 0.5, (_LEADERS * batches, 1))
@@ -131,7 +145,7 @@ def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:
         far, allowed = p <= TAIL, _allowed(p)
         # A spike that a much finer reading leaves as it was is a tie, or a clump.
         tie = (abs(now.spike - earlier.spike) < allowed) & (
-            had[0] + merger.rows.gridded > _FINE
+            had.size + merger.rows.gridded > _FINE
         )
         tie &= merger.discrete
         settled[pending] = (now.doubt <= allowed) | tie
@@ -140,24 +154,24 @@ def _refine(merger: Merger, sums: Sums, budget: Budget) -> Floats:
         likely -= _likely_repeats(0.5, slots[pending], items[pending])
         rough = (abs(now.repeats) > _ROUGH_REPEATS) & (p > TAIL) & (not len(outer))
         repeating = np.minimum(now.below, 1 - now.below) * np.exp(-now.repeats)
-        wanted = [
-            ~settled[pending],
-            (repeating > now.doubt + FLOOR)
+        wanted = _Care(
+            size=~settled[pending],
+            batches=(repeating > now.doubt + FLOOR)
             & (abs(now.repeats) > np.take(_MANY_REPEATS, far)),
-            now.aliased > allowed / 2,
-            np.where(
-                had[3],
+            damped=now.aliased > allowed / 2,
+            repeats=np.where(
+                had.repeats,
                 rough,
                 (p + now.doubt > 10 * FLOOR) & (likely > np.take(_FEW_REPEATS, far)),
             ),
-        ]
-        steps[:, pending] = np.minimum(had + wanted, most)
+        )
+        steps[:, pending] = np.minimum(np.add(had, wanted), most[:, None])
         pending = pending[(steps[:, pending] > had).any(axis=0)]
-        size = steps[0, pending]
+        size = care.size[pending]
         pending = pending[budget.grant(width * np.take(_SIZES, size) * (size >= _FINE))]
     last = Reading(*found)
     # At the finest, atoms nearby are told apart, and only the spike is still in doubt.
-    finest = steps[0] == len(_SIZES) - 1
+    finest = care.size == len(_SIZES) - 1
     doubt = np.minimum(last.doubt, np.where(finest, abs(last.spike) / 2, np.inf))
     return _tails(merger, sums, last._replace(spike=ties, doubt=doubt), settled, budget)
 

@@ -64,6 +64,15 @@ class Span(NamedTuple):
         rank += (rank >= gap) * (resume - gap)
         return rows.pool.values[rows.pool.index(rank)]
 
+    def median(self, rows: Rows) -> Floats:
+        """Return the value of each site's middle item."""
+        return self.value(rows, self.items[:, None] // 2)[:, 0]
+
+    def ends(self, rows: Rows) -> list[Floats]:
+        """Return the values of each site's least term, and of its greatest."""
+        count = len(self.own)
+        return [self.peeled(rows, np.full(count, up))[0] for up in (False, True)]
+
     def peeled(self, rows: Rows, upward: Mask) -> tuple[Floats, "Span"]:
         """Take off the item of the greatest term, or of the least if not `upward`."""
         pool, ranks, sites = rows.pool, self.ranks.copy(), np.arange(len(self.own))

@@ -60,11 +60,8 @@ def choose(
     rows, span = merger.rows, Span.of(merger.rows, sums)
     example, which = distinct(span.prints())
     span, weights = span.select(example), sums.weights
-    least, most = (
-        span.peeled(rows, np.full(len(example), upward))[0][which]
-        for upward in (False, True)
-    )
-    median = span.value(rows, span.items[:, None] // 2)[:, 0]
+    least, most = (end[which] for end in span.ends(rows))
+    median = span.median(rows)
     profile = _profile(merger, span, median, 1 / (_RARE * weights.shape[1]))
     mean, sd, tail = profile[:, which]
     up, down = sums.observed(rows, least), -sums.observed(rows, most)
