@@ -1,24 +1,18 @@
-"""Measure every figure in docs/accuracy.md, from fixed seeds.
+"""Measure the errors of "exact", false positives and power, from fixed seeds.
 
 Run ``python benchmarks/accuracy.py``; it prints Markdown tables. Name sections
-(permutations, tails, grid, local, global, power) to run only those. The Alberta rows
-need ``canada_2019.gpkg`` in the folder that ESDA_ANALYTIC_DATA names.
+(permutations, tails, grid, local, global, power) to run only those.
 """
 
-import os
 import sys
 import warnings
 from functools import partial
-from pathlib import Path
 
 import esda
-import geopandas as gpd
 import grid
 import numpy as np
-from libpysal import examples
-from libpysal.graph import Graph
 from libpysal.weights import W
-from scipy import ndimage, optimize, sparse, special, stats
+from scipy import ndimage, optimize, special, stats
 
 import esda_analytic as ea
 import graphs
@@ -62,30 +56,19 @@ def exact_test(name, y, w):
     return LOCAL[name](y, w, method="exact").p_sim, row_of
 
 
-def queen(frame):
-    return sparse.csr_array(Graph.build_contiguity(frame, rook=False).sparse)
-
-
 def data_sets(rng):
     """Yield a name, values, weights and the most sites to compare."""
-    if folder := os.environ.get("ESDA_ANALYTIC_DATA"):
-        ridings = gpd.read_file(Path(folder, "canada_2019.gpkg"))
-        ridings = ridings[ridings.province == "Alberta"]
-        for k in (1, 2, 3):
-            yield (
-                f"Alberta, order {k}",
-                ridings.con_share,
-                ea.neighbors_within(queen(ridings), k),
-                200,
-            )
+    alberta, w = graphs.ridings("Alberta")
+    for k in (1, 2, 3):
+        yield f"Alberta, order {k}", alberta.con_share, ea.neighbors_within(w, k), 200
     for name, file, column in [
         ("Columbus", "columbus.shp", "CRIME"),
         ("St Louis", "stl_hom.shp", "HR8893"),
         ("Georgia", "G_utm.shp", "TotPop90"),
         ("North Carolina", "sids2.shp", "SID74"),
     ]:
-        frame = gpd.read_file(examples.get_path(file))
-        yield f"{name} `{column}`", frame[column], queen(frame), 200
+        frame, w = graphs.example(file)
+        yield f"{name} `{column}`", frame[column], w, 200
     w = graphs.contiguity(2000)
     yield "Zero-inflated", rng.exponential(size=2000) * (rng.random(2000) < 0.3), w, 200
     yield "Cauchy", rng.standard_cauchy(2000), w, 200

@@ -1,8 +1,8 @@
 """Time this package beside esda, pygeoda and the floor, all in one run.
 
 Run ``python benchmarks/speed.py`` on Linux, with numba, pygeoda and matplotlib
-installed. It prints Markdown tables, and with ``--plot FILE`` draws the first one.
-Name sections (sizes, graphs, inputs, classes, targets) to run only those.
+installed. It prints Markdown tables, and with ``--plot FILE`` draws time by size.
+Name sections (polygons, sizes, graphs, inputs, classes, targets) to run only those.
 """
 
 import argparse
@@ -160,6 +160,28 @@ def mb(*case):
 MAIN = list(CALLS)[:12]
 
 
+def polygons():
+    """Compare as most scripts would: from a W of irregular polygons, on both sides."""
+    tests = {
+        "Local Moran, default": ("Moran", "esda Moran"),
+        'Local Moran, `"exact"`': ("exact Moran", "esda Moran"),
+        "Local Geary, default": ("Geary", "esda Geary"),
+        'Local Geary, `"exact"`': ("exact Geary", "esda Geary"),
+        "Global Moran, default": ("global Moran", "esda global Moran"),
+        'Global Moran, `"moments"`': ("moments Moran", "esda global Moran"),
+    }
+
+    def cell(ours, theirs, n):
+        case = n, "standardised W", "contiguity"
+        ratio = seconds(theirs, *case) / seconds(ours, *case)
+        return f"{rounded(ratio)} ({ms(ours, *case)} ms)"
+
+    counts = [300, 3_000, 25_000, 100_000]
+    rows = ([name, *(cell(*two, n) for n in counts)] for name, two in tests.items())
+    header = ["Polygons", *(f"{n:,}" for n in counts)]
+    print_table("esda's time over ours (and ours), from a W", header, rows)
+
+
 def sizes():
     header = ["Sites", *(f"{n:,}" for n in SIZES)]
     print_table(
@@ -285,6 +307,7 @@ def warm_up():
 
 
 SECTIONS = {
+    "polygons": polygons,
     "sizes": sizes,
     "graphs": kinds_of_graph,
     "inputs": inputs,

@@ -20,7 +20,17 @@ from libpysal.weights import W
 from scipy import sparse
 
 import esda_analytic as ea
-from graphs import band, best_time, contiguity, lattice, nearest, print_table
+from graphs import (
+    band,
+    best_time,
+    contiguity,
+    example,
+    lattice,
+    nearest,
+    print_table,
+    ridings,
+    within,
+)
 
 PERMUTATIONS = 300_000
 LEVELS = (0.05, 0.01, 0.003, 0.001, 0.0003)
@@ -147,7 +157,7 @@ def ranked(null, tail):
 
 
 def default_p(cls, y, w, **keywords):
-    """Return the default p-value, and whether it came with an AccuracyWarning."""
+    """Return the p-value, and whether it came with an AccuracyWarning."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         p = cls(y, w, **keywords).p_sim
@@ -162,27 +172,26 @@ def compare(y, w, test, null):
         atom = np.diff(truth, prepend=0).max() >= LARGE_ATOM
         for level in LEVELS:
             rank = int(level * len(null))
-            data = arranged(y, len(y), order[rank]), w
-            p = cls(*data, method="moments", alternative=tail, **keywords).p_sim
-            beta, warned = default_p(cls, *data, alternative=tail, **keywords)
-            yield tail == clustering, atom, level, truth[rank], p, beta, warned
+            asked = cls, arranged(y, len(y), order[rank]), w
+            ours = default_p(*asked, method="moments", alternative=tail, **keywords)
+            beta = default_p(*asked, alternative=tail, **keywords)
+            yield tail == clustering, atom, level, truth[rank], *ours, *beta
 
 
-def grid(args):
-    rows = []
-    for n in SIZES:
-        for k, (graph, build) in enumerate(GRAPHS.items()):
-            w, rng = build(n), np.random.default_rng([args.seed, n, k])
-            kinds = [*VALUES] * 2
-            values = np.column_stack([VALUES[kind](rng, n) for kind in kinds])
-            for test, found in nulls(values, w, PERMUTATIONS, args.cache).items():
-                for c, kind in enumerate(kinds):
-                    case = (n, graph, kind, c, test)
-                    rows += [case + r for r in compare(values[:, c], w, test, found[c])]
-    names = "n graph kind column test clustering atom level truth p beta warned"
-    table = pd.DataFrame(rows, columns=names.split()).eval("ratio = p / truth")
-    if args.cache:
-        table.to_pickle(Path(args.cache) / f"grid-{args.seed}.pickle")
+def compare_map(graph, w, kinds, values, cache):
+    """Tabulate every test of each column of `values`."""
+    rows = [
+        (len(values), graph, kind, test, *row)
+        for test, found in nulls(values, w, PERMUTATIONS, cache).items()
+        for c, kind in enumerate(kinds)
+        for row in compare(values[:, c], w, test, found[c])
+    ]
+    names = "n graph kind test clustering atom level truth p doubted beta warned"
+    return pd.DataFrame(rows, columns=names.split()).eval("ratio = p / truth")
+
+
+def summarize(table, groupings):
+    """Print the ratios of "moments" to the truth, and how well the default warned."""
 
     def span(ratios):
         return f"{ratios.min():.2f} to {ratios.max():.2f}" if len(ratios) else "–"
@@ -190,29 +199,63 @@ def grid(args):
     def summary(name, part):
         main = part[part.clustering]
         body = main[(main.level == LEVELS[0]) & ~main.atom].ratio
-        misses = [(part.ratio < 0.5), (main.ratio > 5), (abs(body - 1) > 0.25)]
-        least = f"{part[~part.clustering].ratio.min():.2f}"
-        counts = " / ".join(str(miss.sum()) for miss in misses)
-        return name, f"{len(part):,}", span(body), span(main.ratio), least, counts
+        least, low = part[~part.clustering].ratio.min(), part[part.ratio < 0.5]
+        return (
+            *(name, f"{len(part):,}", span(body), span(main.ratio), f"{least:.2f}"),
+            f"{len(low)} ({low.doubted.sum()})",
+            (main.ratio > 5).sum(),
+        )
 
     header = ["", "p-values", "Clustering, at 0.05", "Clustering, any level"]
     print_table(
         '"moments" over the true p-value',
-        [*header, "Other tail, least", "Misses"],
+        [*header, "Other tail, least", "Under half (warned)", "Clustering, over 5"],
         [
             summary(f"{name:,} sites" if by == "n" else name, part)
-            for by in ("kind", "graph", "n", "test")
+            for by in groupings
             for name, part in table.groupby(by, sort=False)
         ]
         + [summary("All", table)],
     )
+    table = table[table.beta.between(1e-4, 0.1) | table.truth.between(1e-4, 0.1)]
     off = abs(np.log(table.beta / table.truth)) > np.log(2)
-    wrong = table[
-        off & (table.beta.between(1e-4, 0.1) | table.truth.between(1e-4, 0.1))
-    ]
-    print(
-        f"\nBeta was off twofold {len(wrong):,} times; {wrong.warned.sum():,} warned."
-    )
+    for name, part in (("off twofold", table[off]), ("nearer", table[~off])):
+        print(f"\nBeta was {name} {len(part):,} times; {part.warned.sum():,} warned.")
+
+
+def grid(args):
+    tables, kinds = [], [*VALUES] * 2
+    for n in SIZES:
+        for k, (graph, build) in enumerate(GRAPHS.items()):
+            rng = np.random.default_rng([args.seed, n, k])
+            values = np.column_stack([VALUES[kind](rng, n) for kind in kinds])
+            tables.append(compare_map(graph, build(n), kinds, values, args.cache))
+    summarize(pd.concat(tables), ["kind", "graph", "n", "test"])
+
+
+def real_maps():
+    """Yield a name, weights and a variable, unlike those that tuned the method."""
+    for name, file, column in [
+        ("Columbus", "columbus.shp", "CRIME"),
+        ("St Louis", "stl_hom.shp", "HR8893"),
+        ("North Carolina", "sids2.shp", "SID74"),
+        ("Georgia", "G_utm.shp", "TotPop90"),
+    ]:
+        frame, w = example(file)
+        yield name, w, frame[column]
+    frame, w = ridings()
+    yield "Canada", w, frame.con_share
+    for km in (50, 500):
+        w = within(frame.get_coordinates(), 1000 * km)
+        yield f"Canada, {km} km band", w, frame.con_share
+
+
+def real(args):
+    tables, rng = [], np.random.default_rng(args.seed)
+    for name, w, y in real_maps():
+        values = np.column_stack([y, *(draw(rng, len(y)) for draw in VALUES.values())])
+        tables.append(compare_map(name, w, ["Its own", *VALUES], values, args.cache))
+    summarize(pd.concat(tables), ["graph", "kind"])
 
 
 def quiet(args):
@@ -360,7 +403,7 @@ def speed(args):
     print_table("Ratios of times, global Moran", ["", "Default", '"moments"'], rows())
 
 
-SECTIONS = {f.__name__: f for f in (grid, quiet, genes, screens, speed)}
+SECTIONS = {f.__name__: f for f in (grid, real, quiet, genes, screens, speed)}
 
 
 def main():

@@ -43,7 +43,7 @@ def one_thread():
 
 @pytest.fixture(scope="session")
 def data_folder():
-    """The folder with the Canadian election map and the Alberta reference values."""
+    """The optional folder with the ridings' polygons and Alberta reference values."""
     folder = os.environ.get("ESDA_ANALYTIC_DATA")
     if not folder:
         pytest.skip("Set ESDA_ANALYTIC_DATA to the folder that has canada_2019.gpkg.")

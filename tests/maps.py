@@ -1,13 +1,17 @@
 """Small maps as dense 0/1 matrices, values for them, and weights of every type."""
 
 from functools import cache
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 from libpysal import examples
 from libpysal.graph import Graph
 from libpysal.weights import WSP, W
 from scipy import sparse
+
+RIDINGS = Path(__file__).parents[1] / "notebooks" / "ridings.csv"
 
 
 def lattice(k):
@@ -97,3 +101,12 @@ def example(name):
     """One of libpysal's built-in maps, with its queen contiguity Graph."""
     frame, graph = _example(name)
     return frame.copy(), graph
+
+
+def ridings(province=None):
+    """Canada's ridings in shuffled order, with their queen contiguity Graph."""
+    frame = pd.read_csv(RIDINGS, comment="#", index_col="fed_code")
+    frame = frame[frame.province == province] if province else frame
+    frame = frame.sample(frac=1, random_state=0)
+    links = [frame.index.isin(map(int, codes.split())) for codes in frame.neighbors]
+    return frame, as_graph(np.array(links, float), frame.index)

@@ -1,12 +1,8 @@
 """Theorems 1 and 2, against reference values and high-precision arithmetic."""
 
-import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pytest
-from libpysal.graph import Graph
 
-import esda_analytic as ea
 from cases import CASE, GLOBAL, LOCAL, each
 from esda_analytic._formulas.paper import LocalTheorem
 from maps import as_csr, counts, example, irregular, ring_lattice, skewed, with_island
@@ -18,35 +14,6 @@ MAPS = {
 }
 each_map = pytest.mark.parametrize(("y", "links"), MAPS.values(), ids=MAPS)
 pytestmark = pytest.mark.filterwarnings("ignore:.*without neighbours")
-
-
-@pytest.fixture(scope="module")
-def alberta(data_folder):
-    frame = gpd.read_file(data_folder / "canada_2019.gpkg")
-    frame = frame[frame.province == "Alberta"].set_index("fed_code")
-    frame = frame.sample(frac=1, random_state=0)
-    return frame.con_share, Graph.build_contiguity(frame, rook=False)
-
-
-@pytest.mark.parametrize("order", [1, 2, 3])
-@pytest.mark.parametrize("statistic", ["moran", "geary"])
-def test_alberta_local(alberta, data_folder, order, statistic):
-    y, graph = alberta
-    table = pd.read_csv(data_folder / "alberta_reference.csv", index_col="fed_code")
-    table = table[(table.order == order) & (table.statistic == statistic)].loc[y.index]
-    w = ea.neighbors_within(graph, order)
-    result = CASE[f"{statistic.title()}_Local"](y, w)
-    np.testing.assert_array_equal(w.cardinalities, table.neighbors)
-    np.testing.assert_allclose(result.p_beta, table.p_beta, rtol=1e-6)
-    np.testing.assert_allclose(result.p_khintchine, table.p_khintchine, rtol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("name", "expected"), [("Moran", 6.7161928e-10), ("Geary", 2.3249952e-7)]
-)
-def test_alberta_global(alberta, name, expected):
-    result = CASE[name](*alberta, transformation="b")
-    np.testing.assert_allclose(result.p_beta, expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,10 @@
 """method="exact" against enumeration, closed forms and simulation."""
 
-import os
 from fractions import Fraction
 from itertools import combinations
 from math import comb
-from pathlib import Path
 
-import geopandas as gpd
-import libpysal
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -141,28 +136,6 @@ def test_hundreds_of_neighbours_match_simulation(kind, sample):
     w = random_weights(rng, 600, [50, 50, 90, 170, 250, 299, 300, 500])
     found = three_tails(kind, y, w)[:, :8]
     assert_near_simulation(found, simulated(kind, y, w, np.arange(8)))
-
-
-@pytest.mark.parametrize("order", [1, 2, 3])
-@pytest.mark.parametrize("statistic", ["moran", "geary"])
-def test_alberta_matches_two_million_permutations(statistic, order):
-    if not (folder := os.environ.get("ESDA_ANALYTIC_DATA")):
-        pytest.skip("ESDA_ANALYTIC_DATA does not name the folder of the Canadian data")
-    table = pd.read_csv(Path(folder, "alberta_reference.csv"))
-    table = table[(table.statistic == statistic) & (table.order == order)]
-    ridings = gpd.read_file(Path(folder, "canada_2019.gpkg")).set_index("fed_code")
-    ridings = ridings.loc[table.fed_code]
-    w = ea.neighbors_within(
-        libpysal.graph.Graph.build_contiguity(ridings, rook=False), order
-    )
-    for alternative in ("lesser", "greater", "folded"):
-        options = {"method": "exact", "alternative": alternative}
-        if statistic == "moran":
-            result = ea.Moran_Local_Analytic(ridings.con_share, w, **options)
-        else:
-            result = ea.Geary_Local_Analytic(w, **options).fit(ridings.con_share)
-        expected = table[f"perm_{alternative}"].to_numpy()
-        assert_near_simulation(result.p_sim, expected, 2_000_000)
 
 
 def extreme_subsets(row, m, observed):
