@@ -10,19 +10,43 @@ _PACKAGE = str(Path(__file__).parent / "_")[:-1]
 
 
 class InputWarning(UserWarning):
-    """The input was usable, but may not mean what the caller intended."""
+    """The input was usable, but may not mean what the caller intended.
+
+    It is raised for:
+
+    - weights with islands, without a pattern, or that binarising changes;
+    - values that seem to be in another order than the weights;
+    - a constant variable, the codes of unordered categories, or G on values whose
+      total is not positive;
+    - a raster's unsorted coordinate, repeated meridian or blank maps, or a valid range
+      that seems out of date;
+    - weights of `screen` that fall into several large parts.
+    """
 
     __module__ = "esda_analytic"
 
 
 class AccuracyWarning(UserWarning):
-    """Some p-values are unreliable on these data; the message gives a remedy."""
+    """Some p-values are unreliable on these data; the message gives a remedy.
+
+    It is raised when:
+
+    - `method` is None and the beta formula would mislead. Naming any method turns
+      that check off;
+    - "moments" gives a p-value below 0.01 on dense weights, or where one link holds
+      much of the weight;
+    - "exact" has to leave some p-values too large.
+    """
 
     __module__ = "esda_analytic"
 
 
 class MigrationWarning(UserWarning):
-    """esda would have changed this `W` in place, and this package does not."""
+    """esda would have changed this `W` in place, and this package does not.
+
+    It is raised once a process, if setting the `W`'s ``transform`` would have changed
+    its numbers. Set that yourself before the call to avoid it.
+    """
 
     __module__ = "esda_analytic"
 

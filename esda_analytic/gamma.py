@@ -61,10 +61,15 @@ class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
     Attributes
     ----------
     g : float
-        The statistic. All other attributes of `esda.Gamma` are here too.
+        The statistic.
     $global_results
     mean_g : float
         The exact mean over all permutations.
+    p_sim_g, g_z, sim_g
+        esda's names for `p_sim`, `z_sim` and `sim`.
+    min_g, max_g : float or None
+        The extremes of `sim`.
+    $op
 
     Notes
     -----
@@ -155,6 +160,7 @@ class Gamma_Local_Analytic(_Operation, ClusterResult):
     $local_results
     EG_sim, VG_sim, seG_sim : ndarray
         The exact mean, variance and standard deviation under conditional permutation.
+    $op
 
     Examples
     --------

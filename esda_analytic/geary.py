@@ -35,10 +35,16 @@ class Geary_Analytic(GlobalResult, esda.Geary):
     Attributes
     ----------
     C : float
-        The statistic. All other attributes of `esda.Geary` are here too.
+        The statistic. Similar neighbours make it small, so "lesser" tests clustering.
     $global_results
     EC_sim, VC_sim, seC_sim : float
         The exact mean, variance and standard deviation over all permutations.
+    EC, VC_norm, seC_norm, z_norm, p_norm : float
+        The test under normality.
+    VC_rand, seC_rand, z_rand, p_rand : float
+        The normal approximation under randomisation.
+    den, xn, y2
+        esda's intermediate values.
 
     Examples
     --------
@@ -154,6 +160,8 @@ class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
     $local_results
     EC_sim, VC_sim, seC_sim : ndarray
         The exact mean, variance and standard deviation under conditional permutation.
+    rlocalG : ndarray or None
+        `sim`, transposed.
     labs : ndarray
         As in esda: 1 or 2 for a high or a low value whose statistic is below the map's
         mean, 3 for one above it, and 4 if not significant. `get_cluster_labels`
@@ -276,6 +284,10 @@ class Geary_Local_MV_Analytic(_LocalGeary, esda.Geary_Local_MV):
     $local_results
     EC_sim, VC_sim, seC_sim : ndarray
         The exact mean, variance and standard deviation under conditional permutation.
+    Gs : ndarray or None
+        `sim`, transposed.
+    variables : ndarray
+        The values, with one row a variable, in place of `y`.
 
     Examples
     --------
@@ -317,7 +329,12 @@ class Geary_Local_MV_Analytic(_LocalGeary, esda.Geary_Local_MV):
         self.n_jobs = n_jobs
 
     def fit(self, variables: Any) -> Self:
-        """Test `variables`: a list of them, or a DataFrame with one in each column.
+        """Test several variables together.
+
+        Parameters
+        ----------
+        variables : list, ndarray or DataFrame
+            An array has one variable in each row, and a DataFrame in each column.
 
         Returns
         -------

@@ -34,10 +34,14 @@ class G_Analytic(GlobalResult, esda.G):
     Attributes
     ----------
     G : float
-        The statistic. All other attributes of `esda.G` are here too.
+        The statistic.
     $global_results
     EG_sim, VG_sim, seG_sim : float
         The exact mean, variance and standard deviation over all permutations.
+    EG, EG2, VG, z_norm, p_norm : float
+        The normal approximation under randomisation.
+    b0, b1, b2, b3, b4, den_sum, num, y2
+        esda's intermediate values.
 
     Examples
     --------
@@ -132,13 +136,19 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
     Attributes
     ----------
     Gs : ndarray
-        The statistics. All other attributes of `esda.G_Local` are here too.
+        The statistics.
     Zs : ndarray
         Ord and Getis's z-scores, which do not depend on the scale of the weights.
         esda's are too small unless the weights are binary. NaN at islands.
     $local_results
     EG_sim, VG_sim, seG_sim : ndarray
         The exact mean, variance and standard deviation under conditional permutation.
+    EGs, VGs, p_norm : ndarray
+        The mean, the variance and one tail under Ord and Getis's normal theory.
+    rGs : ndarray or None
+        `sim`, transposed.
+    star, w_transform, y_sum
+        Whether this is G*, the `transform`, and the total of `y`.
 
     Examples
     --------

@@ -55,16 +55,23 @@ class Join_Counts_Analytic(GlobalResult, esda.Join_Counts):
     Attributes
     ----------
     bb, ww, bw, J : float
-        The black, white and mixed joins, and all of them. All other attributes of
-        `esda.Join_Counts` are here too.
+        The black, white and mixed joins, and all of them.
     p_sim_bb, p_sim_bw, p_sim_autocorr_pos, p_sim_autocorr_neg : float
         The p-values of `bb`, `bw`, ``bb + ww`` and again `bw`, under `alternative`.
+    chi2, chi2_p, chi2_dof, crosstab, expected
+        esda's contingency test.
     p_sim_chi2 : float
         The chance of a `chi2` as large, whatever `alternative` is.
     mean_bb, mean_bw : float
         The exact means over all permutations.
-    p_sim, p_beta, z_sim, p_z_sim : float
-        As on the other global classes, for `bb`.
+    sim_bb, sim_bw, sim_chi2, sim_autocurr_pos, sim_autocurr_neg : ndarray or None
+        Simulated statistics under esda's names, drawn when first read.
+    min_bb, max_bb, min_bw, max_bw : float or None
+        Their extremes.
+    adj_list : DataFrame
+        The links.
+    p_sim, p_beta, z_sim, p_z_sim, sim, summary, y, w, n
+        As in `Moran_Analytic`, for `bb`.
 
     Examples
     --------

@@ -117,6 +117,8 @@ class Join_Counts_Local_Analytic(_LocalJoinCounts, esda.Join_Counts_Local):
         The number of marked neighbours of each marked site, and 0 at other sites.
         Where it is 0 the p-values are NaN, as in esda.
     $local_results
+    rjoins : ndarray or None
+        `sim`, transposed.
 
     Examples
     --------

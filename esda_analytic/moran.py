@@ -44,10 +44,16 @@ class Moran_Analytic(GlobalResult, esda.Moran):
     Attributes
     ----------
     I : float
-        The statistic. All other attributes of `esda.Moran` are here too.
+        The statistic.
     $global_results
     EI_sim, VI_sim, seI_sim : float
         The exact mean, variance and standard deviation over all permutations.
+    EI, VI_norm, seI_norm, z_norm, p_norm : float
+        The test under normality.
+    VI_rand, seI_rand, z_rand, p_rand : float
+        The normal approximation under randomisation.
+    z, z2ss : ndarray, float
+        The standardised values, and the sum of squared deviations.
 
     Examples
     --------
@@ -226,10 +232,14 @@ class Moran_BV_Analytic(_TwoVariables, GlobalResult, esda.Moran_BV):
     Attributes
     ----------
     I : float
-        The statistic. All other attributes of `esda.Moran_BV` are here too.
+        The statistic.
     $global_results
     EI_sim, VI_sim, seI_sim : float
         The exact mean, variance and standard deviation over all permutations.
+    x, zx, zy : ndarray
+        The first variable, and both standardised.
+    num, den : float
+        The numerator and the denominator of `I`.
 
     Examples
     --------
@@ -374,11 +384,12 @@ class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
 
     Attributes
     ----------
-    Is : ndarray
-        The statistics. All other attributes of `esda.Moran_Local` are here too.
+    $local_moran
     $local_results
-    EI_sim, VI_sim, seI_sim : ndarray
-        The exact mean, variance and standard deviation under conditional permutation.
+    z : ndarray
+        The standardised values.
+    EI, VI, EIc, VIc : ndarray
+        The mean and variance under total, and under conditional, randomisation.
 
     Examples
     --------
@@ -543,9 +554,6 @@ class Moran_Local_Rate_Analytic(
 class Moran_Local_BV_Analytic(_TwoVariables, _LocalMoran, esda.Moran_Local_BV):
     """Bivariate local Moran statistics, with computed p-values.
 
-    The attributes are those of `esda.Moran_Local_BV`, and those that
-    `Moran_Local_Analytic` adds.
-
     Parameters
     ----------
     $two_variables
@@ -557,6 +565,13 @@ class Moran_Local_BV_Analytic(_TwoVariables, _LocalMoran, esda.Moran_Local_BV):
     $island_weight
     $local_options
     $binarize
+
+    Attributes
+    ----------
+    $local_moran
+    $local_results
+    x, zx, zy : ndarray
+        The first variable, and both standardised.
 
     Examples
     --------

@@ -9,26 +9,61 @@ T = TypeVar("T", bound=type)
 _ALTERNATIVE = """\
 alternative : {None, "directed", "two-sided", "greater", "lesser", "folded"}
     None means "directed", the smaller tail, as in esda. At 0.05 that flags 10% of
-    pure noise; "two-sided" flags 5%."""
+    pure noise; "two-sided", which doubles it, flags 5%. "greater" and "lesser" are one
+    tail of the statistic, and "folded" the chance of one as far from its mean."""
 
 _REST = """\
 nan_policy : {"raise", "omit"}
-    "omit" deletes the sites with a missing value, with their links.
+    What to do with NaN, masked cells and a `DataArray`'s declared nodata. "omit"
+    deletes those sites with their links; arrays keep their length, with NaN there.
 draws : int
-    The number of permutations that ``method="empirical"`` fits its beta law to."""
+    How many permutations ``method="empirical"`` fits its beta law to; 2 or more."""
 
 _SEED = """\
 seed : int, optional
     Fixes ``method="empirical"`` and the simulations, which otherwise follow
     `numpy.random.seed`. No other p-value is random."""
 
+_INPUTS = """\
+y : ndarray
+    The values, as float64.
+w : W, Graph, WSP, or SciPy or NumPy matrix
+    The weights that the statistic used, of the caller's type.
+n : int
+    The number of sites that are not omitted."""
+
+_LOCAL_P_VALUES = """\
+p_sim : ndarray
+    The p-values of `method` under `alternative`, in (0, 1] and in the order of the
+    input. They are NaN at islands and omitted sites, and for a constant variable.
+p_beta, p_khintchine : ndarray
+    The paper's two formulas, whatever `method` and `alternative` are.
+z_sim, p_z_sim : ndarray
+    The z-score under conditional permutation, and its normal tail.
+sim : ndarray or None
+    Simulated statistics, with one row a permutation. They are drawn when first read,
+    and refused above 2 GB."""
+
+_GLOBAL_P_VALUES = """\
+p_sim : float
+    The p-value of `method` under `alternative`, in (0, 1]. It is NaN for a constant
+    variable, and for weights that link no pair of sites or every pair alike.
+p_beta : float
+    The paper's two-sided formula, whatever `method` and `alternative` are.
+z_sim, p_z_sim : float
+    The z-score over all permutations, and its normal tail.
+sim : ndarray or None
+    Simulated statistics, drawn when first read.
+summary : GraphSummary
+    libpysal's summary of the weights, if they are a Graph."""
+
 _PARTS = {
     "y": """\
 y : array_like
-    One number per site, in the order of the weights.""",
+    One number per site, in the order of the weights, at 4 sites or more.""",
     "w": """\
 w : W, Graph, WSP, or SciPy or NumPy matrix
-    The weights, which are never changed.""",
+    The weights, which are never changed. Only G* reads their diagonal.""",
     "binarize": """\
 binarize : bool
     Whether every neighbour counts equally, as the paper's formulas need. False keeps
@@ -61,7 +96,8 @@ adjusted : bool
     Whether to standardise the rates by Assunção and Reis's empirical Bayes method.""",
     "transformation": """\
 transformation : {"r", "b", "d", "v", "o"}
-    The libpysal transformation applied to the weights, after any binarising.""",
+    The libpysal transformation applied to the weights, after any binarising. It
+    changes no local p-value, except that "b" always binarises.""",
     "permutations": """\
 permutations : int
     How many simulations `sim` draws if it is read. It changes no p-value.""",
@@ -114,20 +150,22 @@ method : {None, "moments", "beta", "empirical"}
     "drop_islands": """\
 drop_islands : bool
     Accepted for esda's sake. Every site keeps its row, whatever this is.""",
-    "local_results": """\
-p_sim : ndarray
-    The p-values of `method` under `alternative`; NaN at islands and omitted sites.
-p_beta, p_khintchine : ndarray
-    The paper's two formulas, whatever `method` and `alternative` are.
-z_sim, p_z_sim : ndarray
-    The z-score under conditional permutation, and its normal tail.""",
-    "global_results": """\
-p_sim : float
-    The p-value of `method` under `alternative`.
-p_beta : float
-    The paper's two-sided formula, whatever `method` and `alternative` are.
-z_sim, p_z_sim : float
-    The z-score over all permutations, and its normal tail.""",
+    "local_results": f"{_LOCAL_P_VALUES}\n{_INPUTS}",
+    "global_results": f"{_GLOBAL_P_VALUES}\n{_INPUTS}",
+    "local_moran": """\
+Is : ndarray
+    The statistics.
+q, quads : ndarray, list
+    Each site's quadrant (0 if it is undefined), and the codes of HH, LH, LL and HL.
+EI_sim, VI_sim, seI_sim : ndarray
+    The exact mean, variance and standard deviation under conditional permutation.
+rlisas : ndarray or None
+    `sim`, transposed.
+den, n_1 : float, int
+    The sum of the squared z-scores, and ``n - 1``.""",
+    "op": """\
+op, stand
+    `operation` and `standardize`.""",
 }
 
 

@@ -1,8 +1,8 @@
 """The quickstart and the notebooks run, and the stored notebooks are fit to read."""
 
 import json
-import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -56,7 +56,7 @@ def test_a_stored_notebook_is_small_clean_and_run_in_order(name):
     assert re.findall(paths, stored) == []
 
 
-@pytest.mark.notebooks
+@pytest.mark.slow
 def test_the_quickstart_saves_a_map(tmp_path):
     pytest.importorskip("matplotlib")
     run = subprocess.run(
@@ -73,20 +73,28 @@ def test_the_quickstart_saves_a_map(tmp_path):
     assert (tmp_path / "clusters.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.notebooks
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_notebook_runs(name, tmp_path, monkeypatch):
+def test_a_notebook_runs_in_a_fresh_clone(name, tmp_path, monkeypatch):
+    monkeypatch.delenv("ESDA_ANALYTIC_DATA", raising=False)
+    run_notebook(name, tmp_path, monkeypatch)
+
+
+@pytest.mark.slow
+def test_alberta_runs_with_its_polygons(data_folder, tmp_path, monkeypatch):
+    monkeypatch.setenv("ESDA_ANALYTIC_DATA", str(data_folder.resolve()))
+    run_notebook("3_alberta.ipynb", tmp_path, monkeypatch)
+
+
+def run_notebook(name, folder, monkeypatch):
     nbclient = pytest.importorskip("nbclient")
     nbformat = pytest.importorskip("nbformat")
     pytest.importorskip("ipykernel")
-    if folder := os.environ.get("ESDA_ANALYTIC_DATA"):
-        monkeypatch.setenv("ESDA_ANALYTIC_DATA", str(Path(folder).resolve()))
-    if "alberta" in name and not (folder and Path(folder, "canada_2019.gpkg").exists()):
-        pytest.skip("set ESDA_ANALYTIC_DATA to the folder that holds canada_2019.gpkg")
+    shutil.copy(FOLDER / "ridings.csv", folder)
     monkeypatch.delenv("MPLBACKEND", raising=False)  # The kernel draws inline.
 
     notebook = nbformat.read(FOLDER / name, as_version=4)
     stored_figures = figures(notebook)
-    nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
+    nbclient.execute(notebook, cwd=str(folder), timeout=600)
     assert complaints(notebook) == []
     assert figures(notebook) == stored_figures

@@ -165,7 +165,7 @@ def test_zarr(zarr_format):
     check_zarr(expected, ["Insignificant", "High", "Low", "", "Undefined"])
 
 
-@pytest.mark.distributed
+@pytest.mark.slow
 def test_zarr_on_a_cluster(zarr_format):
     distributed = pytest.importorskip("distributed")
     write_zarr(zarr_format)

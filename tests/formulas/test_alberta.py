@@ -83,6 +83,7 @@ def test_against_40_digits_and_two_million_permutations(data_folder, order, stat
     assert_allclose(result.p_khintchine, table.p_khintchine, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_script_derives_the_table_from_the_polygons(data_folder, tmp_path):
     source, made = data_folder / "canada_2019.gpkg", tmp_path / "ridings.csv"
     script = RIDINGS.with_name("make_ridings.py")

@@ -184,7 +184,7 @@ def test_the_beta_fit_is_continuous_where_it_becomes_a_gamma_fit():
     assert_close(*p, rtol=1e-4)
 
 
-@pytest.mark.simulations
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Moran", "Geary", "G"])
 @pytest.mark.parametrize(("method", "most"), [("moments", 0.075), ("empirical", 0.10)])
 def test_global_error_rates_on_noise(name, method, most):

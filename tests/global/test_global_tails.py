@@ -95,6 +95,7 @@ def ratios(case, y, links, tail):
     )
 
 
+@pytest.mark.sweep(every=7)
 @pytest.mark.parametrize("kind", VALUES)
 @pytest.mark.parametrize("graph", GRAPHS)
 @pytest.mark.parametrize("name", ["Moran", "Geary", "G"])
@@ -145,6 +146,7 @@ def test_a_few_unusual_values_are_counted_exactly(name):
             assert_close(result.p_sim, expected)
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("kind", VALUES)
 @pytest.mark.parametrize("statistic", ["moran", "geary"])
 def test_p_is_monotone_in_the_statistic_and_has_no_end(statistic, kind):
@@ -174,6 +176,7 @@ def test_p_is_monotone_in_the_statistic_and_has_no_end(statistic, kind):
     assert p["directed"].min() > 1e-100
 
 
+@pytest.mark.sweep(every=5)
 @each([case for case in GLOBAL if not {"Rate", "lopsided"} & set(case.name.split("-"))])
 @given(
     seed=st.integers(0, 999),
@@ -243,6 +246,7 @@ def test_the_default_warns_when_its_own_p_value_is_off(data):
     assert p == pytest.approx(truth, rel=0.3)
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("kind", ["gaussian", "lognormal", "bursty"])
 @pytest.mark.parametrize("graph", GRAPHS)
 def test_the_default_warns_whenever_it_is_off_twofold(graph, kind):
@@ -289,6 +293,7 @@ def test_the_default_checks_a_function_that_has_no_third_moment():
     assert result._test.second_opinion(result._options) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", ["moran", "geary"])
 def test_a_default_screen_of_noise_genes_finds_nothing(statistic):
     rng, n = np.random.default_rng(0), 3000

@@ -42,6 +42,7 @@ GRIDS = {
 }
 
 
+@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize("grid", GRIDS)
 @pytest.mark.parametrize("kind", ["sum", "s", "a"])
 def test_gridded_values_equal_counting(kind, grid):
@@ -107,6 +108,7 @@ SAMPLES = {
 }
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("sample", SAMPLES)
 @pytest.mark.parametrize("kind", PROXIMITIES)
 def test_any_values_match_enumeration(kind, sample):
@@ -118,6 +120,7 @@ def test_any_values_match_enumeration(kind, sample):
     assert error.max() < 0.05
 
 
+@pytest.mark.sweep(every=7)
 @pytest.mark.parametrize("sample", ["lognormal", "cauchy", "zero-inflated", "rates"])
 @pytest.mark.parametrize("kind", ["sum", "s", "a"])
 def test_large_maps_match_simulation(kind, sample):
@@ -128,6 +131,7 @@ def test_large_maps_match_simulation(kind, sample):
     assert_near_simulation(found[:, sites], simulated(kind, y, w, sites))
 
 
+@pytest.mark.sweep(every=6)
 @pytest.mark.parametrize("sample", ["lognormal", "cauchy", "zero-inflated"])
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_hundreds_of_neighbours_match_simulation(kind, sample):
@@ -203,6 +207,7 @@ def test_a_sentinel_leaves_the_order_of_the_other_values(kind):
     np.testing.assert_allclose(exact(kind, y, w, "lesser"), expected, rtol=0.02)
 
 
+@pytest.mark.sweep(every=9)
 @pytest.mark.parametrize("width", [1e-6, 0.01, 0.1])
 @pytest.mark.parametrize("kind", ["sum", "s", "a"])
 def test_tight_modes_far_apart_match_simulation(kind, width):
@@ -213,6 +218,7 @@ def test_tight_modes_far_apart_match_simulation(kind, width):
     assert_near_simulation(found[:, sites], simulated(kind, y, w, sites)[:2])
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("sentinel", [-9999, -1e20, -3.4e38])
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_a_common_sentinel_leaves_the_order_of_the_other_values(kind, sentinel):

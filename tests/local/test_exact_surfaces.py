@@ -99,6 +99,7 @@ def test_residuals_of_counts_match_simulation():
     assert_near_simulation(found[:, sites], simulated("s", y, W, sites))
 
 
+@pytest.mark.sweep(every=2)
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_saturated_probabilities_match_simulation(kind):
     y = special.expit(40 * field(40))
@@ -120,6 +121,7 @@ def test_transformed_counts_equal_enumeration(kind, transform):
     np.testing.assert_allclose(three_tails(kind, y, w), enumerated(kind, y, w), 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_logarithms_of_counts_match_simulation_without_doubt(kind):
     y = np.log1p(np.random.default_rng(5).poisson(np.exp(field(40))))
@@ -144,6 +146,7 @@ LARGE = {
 }
 
 
+@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize("values", LARGE)
 def test_sites_read_between_others_keep_their_tails(values, monkeypatch):
     noise = np.random.default_rng(1).normal(size=200**2)
@@ -214,12 +217,13 @@ RARE_MAPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", RARE_MAPS.values(), ids=RARE_MAPS)
 def test_rare_hard_maps_show_no_fault(seed):
     assert not fuzzing.check(seed).faults
 
 
-@pytest.mark.simulations
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 40, 10))
 def test_random_hard_maps_show_no_fault(first):
     reports = map(fuzzing.check, range(first, first + 10))

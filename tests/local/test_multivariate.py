@@ -92,6 +92,7 @@ def test_a_small_map_equals_enumeration(alternative, kind, k, container):
     assert result.get_cluster_labels(1).tolist() == expected.tolist()
 
 
+@pytest.mark.sweep(every=6)
 @pytest.mark.parametrize(
     ("kind", "k", "n"),
     [
@@ -154,6 +155,7 @@ def test_the_skewness_of_rows():
     assert_close(Distance(values).row_skewness(np.arange(9)), stats.skew(rows, axis=1))
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_the_order_and_units_of_the_variables_do_not_matter(seed):
     x, y, w = skewed(30, seed), counts(30, seed + 1), as_csr(irregular(30, 0.1))
@@ -162,6 +164,7 @@ def test_the_order_and_units_of_the_variables_do_not_matter(seed):
     np.testing.assert_allclose(first.p_sim, second.p_sim, rtol=0.05)
 
 
+@pytest.mark.slow
 def test_threads_change_nothing():
     values, w = skewed((2, 2500)), ring_lattice(2500, np.array([-1, 1, 2]))
     np.testing.assert_array_equal(fit(values, w).p_sim, fit(values, w, n_jobs=2).p_sim)

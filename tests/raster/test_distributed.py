@@ -16,7 +16,7 @@ da = pytest.importorskip("dask.array")
 psutil = pytest.importorskip("psutil")
 xr = pytest.importorskip("xarray")
 
-pytestmark = pytest.mark.distributed
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

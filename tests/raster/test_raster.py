@@ -41,6 +41,7 @@ dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
 
 
+@pytest.mark.sweep(every=5)
 @all_statistics
 @eager_and_lazy
 @pytest.mark.parametrize("method", ["beta", "exact"])

@@ -111,7 +111,7 @@ def test_a_p_value_on_the_line_is_a_discovery():
     assert_array_equal(found[[0, 2]], 0.05)
 
 
-@pytest.mark.simulations
+@pytest.mark.slow
 def test_one_in_twenty_noise_rasters_has_a_cluster():
     noise = np.random.default_rng(0).lognormal(size=(200, 14, 14))
     options = {"method": "exact", "alternative": "two-sided", "correction": "fdr"}

@@ -203,6 +203,7 @@ def test_markersize_may_name_a_column_when_a_class_is_empty(cells, lisa):
     assert_array_equal(np.sort(sizes), points["area"])
 
 
+@pytest.mark.sweep(every=7)
 @pytest.mark.parametrize("figsize", [(6.4, 4.8), (4.5, 8), (12, 3)])
 @pytest.mark.parametrize("stretch", [(1, 1), (6, 1), (1, 6)])
 @pytest.mark.parametrize("method", MAPS[:2])

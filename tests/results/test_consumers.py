@@ -102,6 +102,7 @@ def test_plot_simulation(case, frame, w):
     assert_close(vertical_lines(result.plot_simulation()), [result.I, result.EI])
 
 
+@pytest.mark.sweep(every=6)
 @each(LOCAL_MORANS)
 def test_plot_combination(case, frame, w):
     result = case(frame.CRIME, w)
@@ -110,6 +111,7 @@ def test_plot_combination(case, frame, w):
     assert_close(points(axes[0]), moran_points(result))
 
 
+@pytest.mark.sweep(every=7)
 @each(LOCAL_MORANS)
 @pytest.mark.parametrize("kind", CONTAINERS)
 def test_plot_combination_marks_a_region_and_a_quadrant(case, frame, graph, kind):

@@ -1,7 +1,7 @@
-"""Every call and attribute of the first release is still accepted.
+"""Every call and attribute of a release is still accepted.
 
-released_api.json records release 0.1.0. Never change it: a later release's additions
-get a file of their own.
+released_api.json records release 0.1.0, and released_api_0.2.0.json what that release
+added. Never change them: a later release's additions get a file of their own.
 """
 
 # ruff: noqa: ARG005
@@ -14,10 +14,13 @@ from pathlib import Path
 import pytest
 
 import esda_analytic as ea
-from cases import CLASSES, each
+from cases import CLASSES
 from maps import as_graph, irregular, skewed
 
-RELEASED = json.loads(Path(__file__).with_name("released_api.json").read_text())
+RELEASES = [
+    json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("released_api*.json"))
+]
 
 
 def describe(function):
@@ -55,17 +58,41 @@ def test_the_comparison_tells_breaks_from_additions():
 
 
 def test_the_names_are_exported():
-    assert set(RELEASED["names"]) <= set(ea.__all__) <= set(dir(ea))
+    names = {name for release in RELEASES for name in release["names"]}
+    assert names <= set(ea.__all__) <= set(dir(ea))
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_a_signature_accepts_the_released_calls(name):
+@pytest.mark.parametrize(
+    ("name", "signature"),
+    [entry for release in RELEASES for entry in release["signatures"].items()],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_signature_accepts_the_released_calls(name, signature):
     function = reduce(getattr, name.split("."), ea)
-    assert not breaks(RELEASED["signatures"][name], describe(function))
+    assert not breaks(signature, describe(function))
 
 
-@each(CLASSES)
-def test_a_result_has_the_released_attributes(case):
-    result = case(skewed(12), as_graph(irregular(12)), permutations=2)
-    names = RELEASED["attributes"][case.cls.__name__].split()
-    assert [name for name in names if not hasattr(result, name)] == []
+def one_of_each_class():
+    y, w = skewed(12), as_graph(irregular(12, symmetric=True))
+    high, low, few = y > 0.9, y < 1.5, {"permutations": 2}
+    return [
+        *(case(y, w, **few) for case in CLASSES),
+        ea.Moran_BV_Analytic(y[::-1], y, w, **few),
+        ea.Join_Counts_Analytic(high, w, **few),
+        ea.Geary_Local_MV_Analytic(w, **few).fit([y, y**2]),
+        ea.Join_Counts_Local_Analytic(w, **few).fit(high),
+        ea.Join_Counts_Local_BV_Analytic(w, **few).fit(high, low),
+        ea.Join_Counts_Local_MV_Analytic(w, **few).fit([high, low]),
+    ]
+
+
+def test_results_have_the_released_attributes():
+    results = {type(result).__name__: result for result in one_of_each_class()}
+    lost = [
+        f"{cls}.{name}"
+        for release in RELEASES
+        for cls, names in release["attributes"].items()
+        for name in names.split()
+        if not hasattr(results[cls], name)
+    ]
+    assert lost == []

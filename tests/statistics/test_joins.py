@@ -231,6 +231,7 @@ def test_global_p_values_equal_enumeration(alternative, symmetric):
     )
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("black", [8, 30, 50])
 @pytest.mark.parametrize("symmetric", [True, False])
 def test_global_tails_count_ties(black, symmetric):
