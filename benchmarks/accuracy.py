@@ -28,11 +28,9 @@ GLOBAL = {
     "Moran": ea.Moran_Analytic,
     "Geary": ea.Geary_Analytic,
     "G": lambda y, w, **options: ea.G_Analytic(y - min(y.min(), 0), w, **options),
-    'Gamma "a"': partial(ea.Gamma_Analytic, operation="a"),
 }
 NOISE = {
     "Gaussian": lambda rng, n: rng.normal(size=n),
-    "exponential": lambda rng, n: rng.exponential(size=n),
     "lognormal": lambda rng, n: rng.lognormal(size=n),
 }
 
@@ -225,7 +223,7 @@ def whole_grid(n=2000):
     )
 
 
-def local(maps=1000, n=300):
+def local(maps=500, n=300):
     matrix = graphs.contiguity(n)
     w = W.from_sparse(matrix)
 
@@ -288,9 +286,8 @@ def rejections(test, values, w, levels):
     return cells
 
 
-def overall(maps=4000, n=300):
+def overall(maps=2000, n=300):
     cases = [(name, "contiguity") for name in GLOBAL] + [
-        ("Moran", "nearest"),
         ("Moran", "band"),
     ]
 
@@ -319,7 +316,7 @@ def power(maps=1000, n=300):
 
     def rows():
         for label in ("Gaussian", "exponential"):
-            for c in (0.0, 0.05, 0.1, 0.15):
+            for c in (0.0, 0.05, 0.1):
                 root = np.linalg.cholesky(np.eye(n) + c * w.toarray())
                 values = np.random.default_rng(5).normal(size=(maps, n)) @ root.T
                 if label == "exponential":

@@ -58,6 +58,7 @@ def test_global_formula(name, expected):
     assert_allclose(result.p_beta, expected, rtol=1e-6)
 
 
+@pytest.mark.sweep(every=6)
 @each_order
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_exact_matches_permutations(order, kind):

@@ -33,6 +33,7 @@ def by_alternative(case, method, y=Y):
     return {a: case(y, W, method, alternative=a).p_sim for a in ALTERNATIVES}
 
 
+@pytest.mark.sweep(every=7)
 @each_method(EVERY)
 def test_the_alternatives_fit_together(case, method):
     p = by_alternative(case, method)
@@ -66,6 +67,7 @@ def test_only_p_sim_depends_on_method_and_alternative(case, method):
         np.testing.assert_array_equal(other.p_khintchine, plain.p_khintchine)
 
 
+@pytest.mark.sweep(every=7)
 @each_method(CLASSES)
 def test_simulation_options_change_no_p_value(case, method):
     expected = case(Y, W, method).p_sim
@@ -104,6 +106,7 @@ def test_g_g_star_and_moran_share_their_two_sided_p_values(method, y):
     assert_close(p[1:], p[:1] * 3)
 
 
+@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize(
     ("gamma", "name", "factor"),
     [

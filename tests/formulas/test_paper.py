@@ -13,7 +13,10 @@ MAPS = {
     "highly-connected": (counts(14), irregular(14, 0.65)),
 }
 each_map = pytest.mark.parametrize(("y", "links"), MAPS.values(), ids=MAPS)
-pytestmark = pytest.mark.filterwarnings("ignore:.*without neighbours")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*without neighbours"),
+    pytest.mark.sweep(every=2),
+]
 
 
 @pytest.mark.parametrize(

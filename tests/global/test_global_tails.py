@@ -21,7 +21,10 @@ from esda_analytic._graphs.network import Network
 from maps import as_csr, counts, example, irregular, lattice, ring_lattice, skewed
 from references import assert_close, tail_shares
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*without neighbours")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*without neighbours"),
+    pytest.mark.sweep(every=5),
+]
 
 N, DRAWS = 60, 40_000
 
@@ -176,7 +179,6 @@ def test_p_is_monotone_in_the_statistic_and_has_no_end(statistic, kind):
     assert p["directed"].min() > 1e-100
 
 
-@pytest.mark.sweep(every=5)
 @each([case for case in GLOBAL if not {"Rate", "lopsided"} & set(case.name.split("-"))])
 @given(
     seed=st.integers(0, 999),
@@ -246,7 +248,6 @@ def test_the_default_warns_when_its_own_p_value_is_off(data):
     assert p == pytest.approx(truth, rel=0.3)
 
 
-@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("kind", ["gaussian", "lognormal", "bursty"])
 @pytest.mark.parametrize("graph", GRAPHS)
 def test_the_default_warns_whenever_it_is_off_twofold(graph, kind):

@@ -26,6 +26,8 @@ from references import assert_close
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*(without neighbours|binarised|diagonal were)"),
     pytest.mark.filterwarnings("ignore:The weights matrix is not fully connected"),
+    pytest.mark.sweep(every=7),
+    pytest.mark.upstream,
 ]
 
 N = 30

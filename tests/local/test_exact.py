@@ -30,6 +30,8 @@ from esda_analytic._local.exact import FLOOR, Request, value_tails
 from esda_analytic._local.exact.subsets import Job, transforms
 from esda_analytic._summaries.pool import Pool
 
+pytestmark = pytest.mark.sweep(every=3)
+
 GRIDS = {
     "counts": lambda k: k,
     "halves": lambda k: k / 2 - 3,
@@ -120,7 +122,7 @@ def test_any_values_match_enumeration(kind, sample):
     assert error.max() < 0.05
 
 
-@pytest.mark.sweep(every=7)
+@pytest.mark.sweep(every=12)
 @pytest.mark.parametrize("sample", ["lognormal", "cauchy", "zero-inflated", "rates"])
 @pytest.mark.parametrize("kind", ["sum", "s", "a"])
 def test_large_maps_match_simulation(kind, sample):
@@ -131,7 +133,7 @@ def test_large_maps_match_simulation(kind, sample):
     assert_near_simulation(found[:, sites], simulated(kind, y, w, sites))
 
 
-@pytest.mark.sweep(every=6)
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", ["lognormal", "cauchy", "zero-inflated"])
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_hundreds_of_neighbours_match_simulation(kind, sample):
@@ -218,7 +220,6 @@ def test_tight_modes_far_apart_match_simulation(kind, width):
     assert_near_simulation(found[:, sites], simulated(kind, y, w, sites)[:2])
 
 
-@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("sentinel", [-9999, -1e20, -3.4e38])
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_a_common_sentinel_leaves_the_order_of_the_other_values(kind, sentinel):

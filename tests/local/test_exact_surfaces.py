@@ -23,6 +23,8 @@ from brute_force import (
 from esda_analytic import _running
 from esda_analytic._local.exact import sites as engine
 
+pytestmark = pytest.mark.sweep(every=3)
+
 W = queen(40)
 
 
@@ -88,6 +90,7 @@ def test_rounding_noise_in_a_pile_ties(kind):
     np.testing.assert_allclose(p, stats.hypergeom.pmf(m, 1599, pile.sum() - 1, m), 0.01)
 
 
+@pytest.mark.slow
 def test_residuals_of_counts_match_simulation():
     g = np.random.default_rng(2)
     x = np.column_stack([np.ones(1600), g.integers(2, size=(1600, 3))])

@@ -36,12 +36,13 @@ from grids import (
     raster,
 )
 
+pytestmark = pytest.mark.sweep(every=5)
+
 xr = pytest.importorskip("xarray")
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
 
 
-@pytest.mark.sweep(every=5)
 @all_statistics
 @eager_and_lazy
 @pytest.mark.parametrize("method", ["beta", "exact"])

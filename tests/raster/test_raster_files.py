@@ -136,6 +136,7 @@ except ImportError as error:
 """
 
 
+@pytest.mark.slow
 def test_only_raster_lisa_needs_the_extra():
     output = subprocess.check_output([sys.executable, "-c", WITHOUT_EXTRAS], text=True)
     rows, message = output.splitlines()

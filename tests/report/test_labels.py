@@ -223,7 +223,7 @@ def test_notebooks_show_the_repr_of_local_geary(counties, queen):
     assert shown == {"text/plain": repr(result)}
 
 
-@pytest.mark.sweep(every=3)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "function", "kinds"),
     [

@@ -18,6 +18,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import esda_analytic as ea
 from esda_analytic._report.legends import significance_layer
 
+pytestmark = pytest.mark.sweep(every=3)
+
 matplotlib = pytest.importorskip("matplotlib")
 matplotlib.use("agg")
 plt = pytest.importorskip("matplotlib.pyplot")

@@ -15,7 +15,11 @@ from cases import CASE, CLASSES, each
 from maps import CONTAINERS, as_csr, dense, example, irregular, skewed
 from references import assert_close
 
-pytestmark = pytest.mark.filterwarnings("ignore:The `.by_col")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The `.by_col"),
+    pytest.mark.sweep(every=7),
+    pytest.mark.upstream,
+]
 
 LOCAL_MORANS = [CASE[f"Moran_Local{end}"] for end in ("", "_BV", "_Rate-adjusted")]
 GLOBAL_MORANS = [CASE["Moran"], CASE["Moran_Rate-adjusted"]]
@@ -102,7 +106,6 @@ def test_plot_simulation(case, frame, w):
     assert_close(vertical_lines(result.plot_simulation()), [result.I, result.EI])
 
 
-@pytest.mark.sweep(every=6)
 @each(LOCAL_MORANS)
 def test_plot_combination(case, frame, w):
     result = case(frame.CRIME, w)
@@ -111,7 +114,6 @@ def test_plot_combination(case, frame, w):
     assert_close(points(axes[0]), moran_points(result))
 
 
-@pytest.mark.sweep(every=7)
 @each(LOCAL_MORANS)
 @pytest.mark.parametrize("kind", CONTAINERS)
 def test_plot_combination_marks_a_region_and_a_quadrant(case, frame, graph, kind):

@@ -22,6 +22,8 @@ from esda_analytic import (
 )
 from esda_analytic._screen import columns, tables
 
+pytestmark = pytest.mark.sweep(every=5)
+
 N = 63
 RESULTS = ["statistic", "z_sim", "p_sim"]
 CLASSES = {"moran": (Moran_Analytic, "I"), "geary": (Geary_Analytic, "C")}

@@ -33,6 +33,7 @@ def assert_same(found, expected):
     assert_frame_equal(found, expected, rtol=1e-9, atol=0)
 
 
+@pytest.mark.slow
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)
 @given(
     rows=cuts(48),

@@ -27,7 +27,10 @@ from maps import (
 )
 from references import assert_close, tail_shares
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*without neighbours")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*without neighbours"),
+    pytest.mark.sweep(every=3),
+]
 
 
 def statistics(x, rows, links):

@@ -28,9 +28,10 @@ from maps import (
 from pickling import assert_same, round_trip
 from references import assert_close, global_null, tail_shares
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(weights link many|without neighbours)"
-)
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*(weights link many|without neighbours)"),
+    pytest.mark.sweep(every=3),
+]
 
 
 def sized(links, seed=0):

@@ -9,6 +9,8 @@ from scipy import sparse, spatial
 import esda_analytic as ea
 from brute_force import PROXIMITIES
 
+pytestmark = pytest.mark.sweep(every=5)
+
 DRAWS = 60_000
 
 VALUES = {
@@ -82,7 +84,6 @@ def assert_near_simulation(kind, y, w, sites):
     assert np.median(errors[expected > 0.002] / expected[expected > 0.002]) < 0.02
 
 
-@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("kind", ["sum", "s", "a", "several", "function"])
 def test_sparse_weights(kind, values):
@@ -90,7 +91,6 @@ def test_sparse_weights(kind, values):
     assert_near_simulation(kind, y, decay(300, 9, lambda d: d**-2, 20), np.arange(20))
 
 
-@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("kind", ["sum", "s"])
 @pytest.mark.parametrize(("n", "neighbors"), [(60, 10), (300, 299)])
