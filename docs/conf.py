@@ -25,7 +25,11 @@ templates_path = ["_templates"]
 autodoc_typehints = "none"
 default_role = "py:obj"
 napoleon_custom_sections = [("Attributes", "params_style")]
-object_description_options = [("py:parameter", {"include_in_toc": False})]
+object_description_options = [
+    ("py:.*", {"include_fields_in_toc": False}),
+    ("py:parameter", {"include_in_toc": False}),
+]
+smartquotes = False  # Options such as "exact" must be fit to copy.
 
 
 def own_methods(name: str) -> list[str]:
