@@ -1,5 +1,6 @@
 """Fixtures and settings that all tests share."""
 
+import gc
 import io
 import os
 from collections import Counter
@@ -30,6 +31,11 @@ def pytest_collection_modifyitems(items):
             if seen[item.function] % sweep.kwargs["every"]:
                 item.add_marker("slow")
             seen[item.function] += 1
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking every imported module, repeatedly."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

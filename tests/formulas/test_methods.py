@@ -58,6 +58,7 @@ def test_the_papers_formulas_by_alternative(case):
     assert_close(q["folded"], np.minimum(1, 2 * khintchine))
 
 
+@pytest.mark.sweep(every=3)
 @each_method(EVERY)
 def test_only_p_sim_depends_on_method_and_alternative(case, method):
     plain, other = case(Y, W), case(Y, W, method, alternative="lesser")

@@ -98,7 +98,7 @@ def ratios(case, y, links, tail):
     )
 
 
-@pytest.mark.sweep(every=7)
+@pytest.mark.sweep(every=13)
 @pytest.mark.parametrize("kind", VALUES)
 @pytest.mark.parametrize("graph", GRAPHS)
 @pytest.mark.parametrize("name", ["Moran", "Geary", "G"])
@@ -149,7 +149,6 @@ def test_a_few_unusual_values_are_counted_exactly(name):
             assert_close(result.p_sim, expected)
 
 
-@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("kind", VALUES)
 @pytest.mark.parametrize("statistic", ["moran", "geary"])
 def test_p_is_monotone_in_the_statistic_and_has_no_end(statistic, kind):

@@ -44,7 +44,7 @@ GRIDS = {
 }
 
 
-@pytest.mark.sweep(every=4)
+@pytest.mark.sweep(every=7)
 @pytest.mark.parametrize("grid", GRIDS)
 @pytest.mark.parametrize("kind", ["sum", "s", "a"])
 def test_gridded_values_equal_counting(kind, grid):
@@ -110,7 +110,7 @@ SAMPLES = {
 }
 
 
-@pytest.mark.sweep(every=5)
+@pytest.mark.sweep(every=11)
 @pytest.mark.parametrize("sample", SAMPLES)
 @pytest.mark.parametrize("kind", PROXIMITIES)
 def test_any_values_match_enumeration(kind, sample):
@@ -220,6 +220,7 @@ def test_tight_modes_far_apart_match_simulation(kind, width):
     assert_near_simulation(found[:, sites], simulated(kind, y, w, sites)[:2])
 
 
+@pytest.mark.sweep(every=6)
 @pytest.mark.parametrize("sentinel", [-9999, -1e20, -3.4e38])
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_a_common_sentinel_leaves_the_order_of_the_other_values(kind, sentinel):

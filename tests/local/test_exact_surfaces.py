@@ -102,7 +102,7 @@ def test_residuals_of_counts_match_simulation():
     assert_near_simulation(found[:, sites], simulated("s", y, W, sites))
 
 
-@pytest.mark.sweep(every=2)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_saturated_probabilities_match_simulation(kind):
     y = special.expit(40 * field(40))

@@ -29,7 +29,10 @@ from maps import (
 )
 from references import assert_close, tail_shares
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*without neighbours")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*without neighbours"),
+    pytest.mark.sweep(every=3),
+]
 
 VALUES = {
     "lognormal": lambda rng, shape: rng.lognormal(0, 1.5, shape),
@@ -92,7 +95,7 @@ def test_a_small_map_equals_enumeration(alternative, kind, k, container):
     assert result.get_cluster_labels(1).tolist() == expected.tolist()
 
 
-@pytest.mark.sweep(every=6)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "k", "n"),
     [

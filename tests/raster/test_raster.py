@@ -43,6 +43,7 @@ dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
 
 
+@pytest.mark.sweep(every=11)
 @all_statistics
 @eager_and_lazy
 @pytest.mark.parametrize("method", ["beta", "exact"])
@@ -103,6 +104,7 @@ def test_the_exact_method_with_a_compressed_histogram(statistic):
     assert_allclose(p[~body], expected[~body], rtol=TAIL_TOLERANCE)
 
 
+@pytest.mark.slow
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)
 @given(
     chunks=st.tuples(cuts(SHAPE[0]), cuts(SHAPE[1])),

@@ -14,7 +14,7 @@ from esda_analytic import AccuracyWarning, InputWarning, raster_global
 from esda_analytic._raster.whole import census, survey
 from grids import assert_global, cuts, make, raster
 
-pytestmark = pytest.mark.usefixtures("one_thread")
+pytestmark = [pytest.mark.usefixtures("one_thread"), pytest.mark.sweep(every=3)]
 
 SHAPE = (26, 31)
 both = pytest.mark.parametrize("statistic", ["moran", "geary"])

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import esda_analytic as ea
 from esda_analytic._report.legends import significance_layer
 
-pytestmark = pytest.mark.sweep(every=3)
+pytestmark = pytest.mark.sweep(every=5)
 
 matplotlib = pytest.importorskip("matplotlib")
 matplotlib.use("agg")

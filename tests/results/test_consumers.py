@@ -114,6 +114,7 @@ def test_plot_combination(case, frame, w):
     assert_close(points(axes[0]), moran_points(result))
 
 
+@pytest.mark.slow
 @each(LOCAL_MORANS)
 @pytest.mark.parametrize("kind", CONTAINERS)
 def test_plot_combination_marks_a_region_and_a_quadrant(case, frame, graph, kind):

@@ -162,6 +162,7 @@ def test_a_dense_table_is_never_written_to(values, w, order):
     assert_same(screen(table, w, method="beta"), by_class(values, w, method="beta"))
 
 
+@pytest.mark.sweep(every=6)
 @both_layouts
 @pytest.mark.parametrize("batch", [1, 250, 10**6])
 def test_batches_do_not_matter(monkeypatch, values, w, layout, batch):

@@ -8,7 +8,10 @@ from cases import ALTERNATIVES, CASE, GLOBAL, LOCAL, each
 from maps import as_csr, counts, irregular, skewed, with_island
 from references import assert_close, global_null, local_nulls, tail_shares
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*without neighbours")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*without neighbours"),
+    pytest.mark.sweep(every=3),
+]
 
 LOCAL_MAPS = {
     "skewed": (skewed(10), irregular(10, 0.15, symmetric=True)),

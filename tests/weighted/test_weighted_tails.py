@@ -84,6 +84,7 @@ def assert_near_simulation(kind, y, w, sites):
     assert np.median(errors[expected > 0.002] / expected[expected > 0.002]) < 0.02
 
 
+@pytest.mark.sweep(every=9)
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("kind", ["sum", "s", "a", "several", "function"])
 def test_sparse_weights(kind, values):
@@ -91,6 +92,7 @@ def test_sparse_weights(kind, values):
     assert_near_simulation(kind, y, decay(300, 9, lambda d: d**-2, 20), np.arange(20))
 
 
+@pytest.mark.sweep(every=9)
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("kind", ["sum", "s"])
 @pytest.mark.parametrize(("n", "neighbors"), [(60, 10), (300, 299)])
