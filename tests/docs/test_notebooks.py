@@ -92,7 +92,7 @@ def run_notebook(name, folder, monkeypatch):
     pytest.importorskip("ipykernel")
     shutil.copy(FOLDER / "ridings.csv", folder)
     # Hidden from the kernel, numba cannot spend a minute compiling esda's permutations.
-    (folder / "numba.py").write_text("raise ImportError")
+    (folder / "numba.py").write_text("raise ModuleNotFoundError")
     monkeypatch.delenv("MPLBACKEND", raising=False)  # The kernel draws inline.
 
     notebook = nbformat.read(FOLDER / name, as_version=4)
