@@ -1,7 +1,7 @@
 """Measure the tails of the global tests against permutations, and their speed.
 
 Run ``python benchmarks/tails.py``, or name some of its sections. It needs numba, prints
-Markdown tables, and takes about three quarters of an hour. Each p-value comes from the
+Markdown tables, and takes about an hour. Each p-value comes from the
 public functions, run on the very permutation that lies at the wanted level.
 """
 
