@@ -122,7 +122,8 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
     $y
     $w
     transform : {"R", "B"}
-        Whether the weights are row-standardised or binary.
+        Whether the weights are row-standardised or binary. It changes no p-value,
+        except that "B" always binarises.
     $permutations
     star : bool, None, float or array_like
         True for G*, in which a site weighs as much as its heaviest neighbour unless

@@ -242,6 +242,7 @@ class Join_Counts_Local_MV_Analytic(_LocalJoinCounts, esda.Join_Counts_Local_MV)
     ) -> Self:
         """Test `variables`: a list of indicators, or a DataFrame of them.
 
+        An array has one in each row. A site's marks are permuted together.
         `n_jobs` and `permutations` are as in `Join_Counts_Local_Analytic.fit`.
 
         Returns

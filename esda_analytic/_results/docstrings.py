@@ -21,8 +21,8 @@ draws : int
 
 _SEED = """\
 seed : int, optional
-    Fixes ``method="empirical"`` and the simulations, which otherwise follow
-    `numpy.random.seed`. No other p-value is random."""
+    Fixes ``method="empirical"`` and the simulations. Without it, a call that may draw
+    takes one number from NumPy's global generator. No other p-value is random."""
 
 _INPUTS = """\
 y : ndarray
