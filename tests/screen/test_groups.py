@@ -126,3 +126,10 @@ def test_labels_in_another_order_than_the_table():
 def test_groups_of_another_shape_are_refused(groups):
     with pytest.raises(ValueError, match="one label for each of the 90 sites"):
         screen(COUNTS, W, groups=groups)
+
+
+def test_nullable_integer_labels_stay_integers():
+    groups = pd.array([2**60] * 50 + [2**60 + 1] * 49 + [None], dtype="Int64")
+    table, w = np.random.default_rng(0).normal(size=(100, 1)), lat2SW(10, 10)
+    found = screen(table, w, groups=groups, nan_policy="omit")
+    assert found.index.levels[0].tolist() == [2**60, 2**60 + 1]
