@@ -11,6 +11,7 @@ from functools import partial
 import esda
 import grid
 import numpy as np
+from atlas import example, ridings
 from libpysal.weights import W
 from scipy import ndimage, optimize, special, stats
 
@@ -56,7 +57,7 @@ def exact_test(name, y, w):
 
 def data_sets(rng):
     """Yield a name, values, weights and the most sites to compare."""
-    alberta, w = graphs.ridings("Alberta")
+    alberta, w = ridings("Alberta")
     for k in (1, 2, 3):
         yield f"Alberta, order {k}", alberta.con_share, ea.neighbors_within(w, k), 200
     for name, file, column in [
@@ -65,7 +66,7 @@ def data_sets(rng):
         ("Georgia", "G_utm.shp", "TotPop90"),
         ("North Carolina", "sids2.shp", "SID74"),
     ]:
-        frame, w = graphs.example(file)
+        frame, w = example(file)
         yield f"{name} `{column}`", frame[column], w, 200
     w = graphs.contiguity(2000)
     yield "Zero-inflated", rng.exponential(size=2000) * (rng.random(2000) < 0.3), w, 200
@@ -287,9 +288,7 @@ def rejections(test, values, w, levels):
 
 
 def overall(maps=2000, n=300):
-    cases = [(name, "contiguity") for name in GLOBAL] + [
-        ("Moran", "band"),
-    ]
+    cases = [(name, "contiguity") for name in GLOBAL] + [("Moran", "band")]
 
     def rows():
         for name, graph in cases:

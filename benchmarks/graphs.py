@@ -1,13 +1,8 @@
 """Binary sparse weights of several kinds, a timer and Markdown tables."""
 
 import time
-from pathlib import Path
 
-import geopandas as gpd
 import numpy as np
-import pandas as pd
-from libpysal import examples
-from libpysal.graph import Graph
 from scipy import sparse, spatial
 
 
@@ -62,23 +57,6 @@ def within(sites, radius):
 def band(n, expected=20):
     """A distance band that holds about `expected` random points, away from the edge."""
     return within(points(n), np.sqrt(expected / (np.pi * n)))
-
-
-def example(file):
-    """One of libpysal's maps, and its queen contiguity."""
-    frame = gpd.read_file(examples.get_path(file))
-    return frame, sparse.csr_array(Graph.build_contiguity(frame, rook=False).sparse)
-
-
-def ridings(province=None):
-    """Canada's ridings as points in metres, and their queen contiguity."""
-    path = Path(__file__).parents[1] / "notebooks" / "ridings.csv"
-    frame = pd.read_csv(path, comment="#", index_col="fed_code")
-    frame = frame[frame.province == province] if province else frame
-    links = [frame.index.isin(map(int, codes.split())) for codes in frame.neighbors]
-    places = gpd.points_from_xy(frame.longitude, frame.latitude, crs="EPSG:4326")
-    frame = gpd.GeoDataFrame(frame, geometry=places).to_crs("EPSG:3978")
-    return frame, from_pairs(*np.nonzero(links), len(frame))
 
 
 def print_table(title, header, rows):

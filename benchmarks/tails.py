@@ -16,21 +16,12 @@ import esda
 import numba
 import numpy as np
 import pandas as pd
+from atlas import example, ridings
 from libpysal.weights import W
 from scipy import sparse
 
 import esda_analytic as ea
-from graphs import (
-    band,
-    best_time,
-    contiguity,
-    example,
-    lattice,
-    nearest,
-    print_table,
-    ridings,
-    within,
-)
+from graphs import band, best_time, contiguity, lattice, nearest, print_table, within
 
 PERMUTATIONS = 300_000
 LEVELS = (0.05, 0.01, 0.003, 0.001, 0.0003)
@@ -156,7 +147,7 @@ def ranked(null, tail):
     return order, np.searchsorted(null, null + 1e-9 * null.std()) / len(null)
 
 
-def default_p(cls, y, w, **keywords):
+def p_and_warning(cls, y, w, **keywords):
     """Return the p-value, and whether it came with an AccuracyWarning."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -173,8 +164,8 @@ def compare(y, w, test, null):
         for level in LEVELS:
             rank = int(level * len(null))
             asked = cls, arranged(y, len(y), order[rank]), w
-            ours = default_p(*asked, method="moments", alternative=tail, **keywords)
-            beta = default_p(*asked, alternative=tail, **keywords)
+            ours = p_and_warning(*asked, method="moments", alternative=tail, **keywords)
+            beta = p_and_warning(*asked, alternative=tail, **keywords)
             yield tail == clustering, atom, level, truth[rank], *ours, *beta
 
 
@@ -262,7 +253,7 @@ def quiet(args):
     def row(name, w):
         rng = np.random.default_rng(args.seed)
         maps = rng.normal(size=(500, w.shape[0]))
-        warned = [default_p(ea.Moran_Analytic, y, w)[1] for y in maps]
+        warned = [p_and_warning(ea.Moran_Analytic, y, w)[1] for y in maps]
         return name, w.shape[0], f"{100 - 100 * np.mean(warned):.1f}"
 
     print_table(

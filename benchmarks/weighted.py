@@ -15,7 +15,7 @@ import numpy as np
 from kernels import ALL_PAIRS, SPARSE, VALUES, WEIGHTS, values
 from libpysal.weights import W
 from scipy import sparse
-from tails import LARGE_ATOM, LEVELS, default_p, ranked
+from tails import LARGE_ATOM, LEVELS, p_and_warning, ranked
 
 import esda_analytic as ea
 from graphs import best_time, print_table
@@ -210,7 +210,9 @@ def global_ratios(y, w):
         for level in LEVELS:
             rank = int(level * len(null))
             shuffled, plain = arranged(order[rank]), smooth and level == LEVELS[0]
-            p, warned = default_p(test, shuffled, w, alternative=tail, binarize=False)
+            p, warned = p_and_warning(
+                test, shuffled, w, alternative=tail, binarize=False
+            )
             yield p / truth[rank], clustering, plain, warned
 
 
