@@ -30,13 +30,13 @@ _TIE = 1e-13
 def _sample(n: int, part: int) -> Ints:
     """Return permutations in columns. NumPy has frozen this generator's stream."""
     keys = np.random.RandomState(part).random_sample((_AT_ONCE, n))
-    return np.argsort(keys, axis=1).astype(np.uint8).T.copy()
+    return np.argsort(keys, axis=1).astype(np.min_scalar_type(n)).T.copy()
 
 
 @lru_cache(maxsize=4)
 def _every(n: int, m: int) -> Ints:
-    listed = np.fromiter(chain.from_iterable(permutations(range(n), m)), np.uint8)
-    return listed.reshape(-1, m).T.copy()
+    ranks = chain.from_iterable(permutations(range(n), m))
+    return np.fromiter(ranks, np.min_scalar_type(n)).reshape(-1, m).T.copy()
 
 
 class _Site(NamedTuple):
