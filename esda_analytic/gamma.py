@@ -80,7 +80,7 @@ class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
     Examples
     --------
     >>> from libpysal.weights import lat2W
-    >>> Gamma_Analytic(range(25), lat2W(5, 5), "a", method="moments")
+    >>> Gamma_Analytic(range(25), lat2W(5, 5), "a", method="accurate")
     <Gamma_Analytic: g=240, p_sim=2.59e-11 (moments, directed)>
     """
 
@@ -166,7 +166,8 @@ class Gamma_Local_Analytic(_Operation, ClusterResult):
     --------
     >>> import numpy as np
     >>> from libpysal.weights import lat2W
-    >>> Gamma_Local_Analytic(range(25), lat2W(5, 5), np.minimum, method="exact").g[:3]
+    >>> w = lat2W(5, 5)
+    >>> Gamma_Local_Analytic(range(25), w, np.minimum, method="accurate").g[:3]
     array([0., 2., 5.])
     """
 

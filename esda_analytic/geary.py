@@ -49,7 +49,7 @@ class Geary_Analytic(GlobalResult, esda.Geary):
     Examples
     --------
     >>> from libpysal.weights import lat2W
-    >>> Geary_Analytic(range(25), lat2W(5, 5), method="moments")
+    >>> Geary_Analytic(range(25), lat2W(5, 5), method="accurate")
     <Geary_Analytic: C=0.12, p_sim=1.54e-08 (moments, directed)>
     """
 
@@ -136,7 +136,7 @@ class _LocalGeary(Estimator):
 class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
     """Local Geary statistics, with computed p-values; call `fit` with the values.
 
-    Their null distribution is always skewed, so prefer ``method="exact"``.
+    Their null distribution is always skewed, so prefer ``method="accurate"``.
 
     Parameters
     ----------
@@ -170,7 +170,7 @@ class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
     Examples
     --------
     >>> from libpysal.weights import lat2W
-    >>> lisa = Geary_Local_Analytic(lat2W(5, 5), method="exact").fit(range(25))
+    >>> lisa = Geary_Local_Analytic(lat2W(5, 5), method="accurate").fit(range(25))
     >>> lisa.p_sim[:3].round(4)
     array([0.0254, 0.0049, 0.0094])
     >>> lisa.get_cluster_labels()[[0, 12, 24]].tolist()

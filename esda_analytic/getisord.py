@@ -46,7 +46,7 @@ class G_Analytic(GlobalResult, esda.G):
     Examples
     --------
     >>> from libpysal.weights import lat2W
-    >>> G_Analytic(range(25), lat2W(5, 5), method="moments")
+    >>> G_Analytic(range(25), lat2W(5, 5), method="accurate")
     <G_Analytic: G=0.172, p_sim=0.000433 (moments, directed)>
     """
 
@@ -154,7 +154,7 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
     Examples
     --------
     >>> from libpysal.weights import lat2W
-    >>> hot = G_Local_Analytic(range(25), lat2W(5, 5), star=True, method="exact")
+    >>> hot = G_Local_Analytic(range(25), lat2W(5, 5), star=True, method="accurate")
     >>> hot.get_cluster_labels()[[0, 12, 24]].tolist()
     ['Low', 'Insignificant', 'High']
     """

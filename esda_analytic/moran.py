@@ -58,7 +58,7 @@ class Moran_Analytic(GlobalResult, esda.Moran):
     Examples
     --------
     >>> from libpysal.weights import lat2W
-    >>> Moran_Analytic(range(25), lat2W(5, 5), method="moments")
+    >>> Moran_Analytic(range(25), lat2W(5, 5), method="accurate")
     <Moran_Analytic: I=0.84, p_sim=3.64e-08 (moments, directed)>
     """
 
@@ -165,7 +165,7 @@ class Moran_Rate_Analytic(_RateColumns, Moran_Analytic, esda.Moran_Rate):
     --------
     >>> from libpysal.weights import lat2W
     >>> cases, people = range(25), [100, 200, 300, 200, 100] * 5
-    >>> Moran_Rate_Analytic(cases, people, lat2W(5, 5), method="moments")
+    >>> Moran_Rate_Analytic(cases, people, lat2W(5, 5), method="accurate")
     <Moran_Rate_Analytic: I=0.6482, p_sim=2.64e-06 (moments, directed)>
     """
 
@@ -394,7 +394,7 @@ class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
     Examples
     --------
     >>> from libpysal.weights import lat2W
-    >>> lisa = Moran_Local_Analytic(range(25), lat2W(5, 5), method="exact")
+    >>> lisa = Moran_Local_Analytic(range(25), lat2W(5, 5), method="accurate")
     >>> lisa.p_sim[:3].round(4)
     array([0.0217, 0.003 , 0.0114])
     >>> lisa.get_cluster_labels()[:3].tolist()
@@ -577,7 +577,7 @@ class Moran_Local_BV_Analytic(_TwoVariables, _LocalMoran, esda.Moran_Local_BV):
     --------
     >>> from libpysal.weights import lat2W
     >>> rising, falling = range(25), range(25, 0, -1)
-    >>> lisa = Moran_Local_BV_Analytic(rising, falling, lat2W(5, 5), method="exact")
+    >>> lisa = Moran_Local_BV_Analytic(rising, falling, lat2W(5, 5), method="accurate")
     >>> lisa.get_cluster_labels()[[0, 12, 24]].tolist()
     ['Low-High', 'Insignificant', 'High-Low']
     """

@@ -66,10 +66,10 @@ def raster_lisa(
     alternative : {None, "directed", "two-sided", "greater", "lesser", "folded"}
         None means "directed", the smaller tail, as in esda. At 0.05 that flags 10% of
         pure noise; "two-sided" flags 5%.
-    method : {None, "beta", "exact"}
-        "beta" is the paper's Theorem 1, and "exact" the permutation test of the
-        values rounded to a fine lattice. None is "beta", with an `AccuracyWarning`
-        where that would mislead.
+    method : {None, "accurate", "beta", "exact"}
+        "accurate" means "exact", the permutation test of the values rounded to a fine
+        lattice. None is "beta", the paper's Theorem 1, with an `AccuracyWarning` where
+        that would mislead.
     crit_value : float
         A cell is in a cluster if its p-value, after any `correction`, is at most this.
     star : bool
@@ -188,9 +188,9 @@ def raster_global(
     alternative : {None, "directed", "two-sided", "greater", "lesser", "folded"}
         None means "directed", the smaller tail, as in esda. Positive autocorrelation
         is "greater" for Moran and "lesser" for Geary.
-    method : {None, "moments", "beta"}
-        None is "moments", whose tails hold on skewed and sparse values. "beta" is the
-        paper's Theorem 2.
+    method : {None, "accurate", "moments", "beta"}
+        None and "accurate" mean "moments", whose tails hold on skewed and sparse
+        values. "beta" is the paper's Theorem 2.
 
     Returns
     -------
@@ -267,7 +267,7 @@ def raster_plot(lisa: "xarray.Dataset", **kwargs: Any) -> Any:
     >>> import numpy as np
     >>> import xarray as xr
     >>> slope = xr.DataArray(np.arange(100.0).reshape(10, 10), dims=("y", "x"))
-    >>> ax = raster_plot(raster_lisa(slope, method="exact", correction="fdr"))
+    >>> ax = raster_plot(raster_lisa(slope, method="accurate", correction="fdr"))
     >>> ax.get_legend().get_title().get_text()
     'Moran Cluster, FDR p ≤ 0.05'
     """

@@ -67,9 +67,10 @@ def screen(
     alternative : {None, "directed", "two-sided", "greater", "lesser", "folded"}
         None means "directed", the smaller tail, as in esda. That doubles the error
         rate, so name another for `correction` to keep its own.
-    method : {None, "moments", "beta", "empirical"}
-        None is "moments", whose tails hold on skewed and sparse columns. "beta" is the
-        paper's Theorem 2: quicker, but its small p-values are far too small on those.
+    method : {None, "accurate", "moments", "beta", "empirical"}
+        None and "accurate" mean "moments", whose tails hold on skewed and sparse
+        columns. "beta" is the paper's Theorem 2: quicker, but its small p-values are
+        far too small on those.
     correction : {"fdr", "by", "holm", "bonferroni", None}
         The correction for testing many columns. A NaN does not count as a test.
     groups : array-like, optional

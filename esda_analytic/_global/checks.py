@@ -31,6 +31,6 @@ def check_accuracy(test: MapTest, p: float, options: Options) -> None:
         return
     warn(
         f"The default beta p-value {fault}, so it misleads on these data. Pass "
-        "method='moments', or method='beta' to keep it without this warning.",
+        "method='accurate', or method='beta' to keep it without this warning.",
         AccuracyWarning,
     )

@@ -44,7 +44,7 @@ class Options(NamedTuple):
         if sizes is not None and self.method not in ACCURATE_METHODS:
             raise ValueError(
                 f"method={self.method!r} is a formula for equal weights, and these "
-                "differ within rows. Leave method out, or pass binarize=True."
+                "differ within rows. Pass method='accurate', or binarize=True."
             )
 
     def asking(self, method: str, alternative: str) -> "Options":
@@ -59,6 +59,19 @@ def choose(name: str, value: Any, valid: Sequence[str]) -> str:
     raise ValueError(
         f"{name} must be one of {', '.join(map(repr, valid))}; got {value!r}."
     )
+
+
+def _named_method(method: Any, methods: Sequence[str]) -> str:
+    """Return the one of `methods` that is meant: each test has one accurate method."""
+    accurate = next(name for name in methods if name in ACCURATE_METHODS)
+    if isinstance(method, str) and method in set(ACCURATE_METHODS) - {accurate}:
+        scope = "local" if method == "exact" else "global"
+        raise ValueError(
+            f"method={method!r} is for {scope} tests. Pass method='accurate', which "
+            f"here means {accurate!r}."
+        )
+    method = choose("method", method, ("accurate", *methods))
+    return accurate if method == "accurate" else method
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
@@ -99,9 +112,10 @@ def read_options(
     """
     if not isinstance(binarize, bool | np.bool_):
         raise ValueError(f"binarize must be True or False; got {binarize!r}.")
-    if not binarize:
-        default = next(name for name in methods if name in ACCURATE_METHODS)
-    method = default if method is None else method
+    if method is None:
+        method = default if binarize else "accurate"
+    if method is not None:
+        method = _named_method(method, methods)
     if isinstance(transformation, str):
         transformation = transformation.lower()
     if isinstance(seed, np.random.Generator | np.random.RandomState):
@@ -113,7 +127,7 @@ def read_options(
     if alternative is None:
         alternative = "directed"
     options = Options(
-        method="beta" if method is None else choose("method", method, methods),
+        method=method or "beta",
         check=method is None,
         alternative=choose("alternative", alternative, ALTERNATIVES),
         nan_policy=choose("nan_policy", nan_policy, NAN_POLICIES),

@@ -32,8 +32,8 @@ def warn_if_skewed(proximity: Proximity, counts: Ints) -> None:
     if (skewness := typical_skewness(proximity, counts)) > SKEWNESS_LIMIT:
         warn(
             f"The null distributions are skewed (median skewness {skewness:.2f}), so "
-            "the default beta p-values mislead on these data. Pass method='exact', or "
-            "method='beta' to keep them without this warning.",
+            "the default beta p-values mislead on these data. Pass method='accurate', "
+            "or method='beta' to keep them without this warning.",
             AccuracyWarning,
         )
 

@@ -76,7 +76,7 @@ class ClusterResult(LocalResult):
         --------
         >>> from libpysal.weights import lat2W
         >>> from esda_analytic import G_Local_Analytic
-        >>> hot = G_Local_Analytic(range(100), lat2W(10, 10), method="exact")
+        >>> hot = G_Local_Analytic(range(100), lat2W(10, 10), method="accurate")
         >>> hot.get_cluster_labels()[[0, 50, 99]].tolist()
         ['Low', 'Insignificant', 'High']
         """
@@ -102,7 +102,7 @@ class ClusterResult(LocalResult):
         --------
         >>> from libpysal.weights import lat2W
         >>> from esda_analytic import Moran_Local_Analytic
-        >>> lisa = Moran_Local_Analytic(range(100), lat2W(10, 10), method="exact")
+        >>> lisa = Moran_Local_Analytic(range(100), lat2W(10, 10), method="accurate")
         >>> lisa.to_frame().loc[[0, 50, 99], ["neighbors", "cluster"]]
             neighbors        cluster
         0           2        Low-Low

@@ -123,28 +123,30 @@ keep_simulations : bool
 island_weight : float
     Accepted for esda's sake. An island has no p-value, whatever this is.""",
     "local_options": f"""\
-method : {{None, "beta", "exact", "khintchine", "empirical"}}
-    "beta" is the paper's Theorem 1, and "exact" the permutation test's own answer.
-    None is "beta", with an `AccuracyWarning` where that would mislead. "exact" warns
-    if it had to leave some p-values too large.
+method : {{None, "accurate", "beta", "exact", "khintchine", "empirical"}}
+    "accurate" means "exact": the permutation test's own answer, within the tolerances
+    of the methods page, which are wider for unequal weights. None is "beta", the
+    paper's Theorem 1, with an `AccuracyWarning` where that would mislead.
 {_REST}""",
     "global_options": f"""\
-method : {{None, "beta", "moments", "empirical"}}
-    "beta" is the paper's Theorem 2, and "moments" a tail from the exact permutation
-    moments and the most extreme values. None is "beta", with an `AccuracyWarning`
+method : {{None, "accurate", "beta", "moments", "empirical"}}
+    "accurate" means "moments": a tail from the exact permutation moments and the most
+    extreme values. None is "beta", the paper's Theorem 2, with an `AccuracyWarning`
     where that would mislead.
 {_ALTERNATIVE}
 {_REST}
 {_SEED}""",
     "exact_options": f"""\
-method : {{None, "exact", "beta", "khintchine", "empirical"}}
-    None is "exact", the permutation test's own answer. The others are the paper's
-    formulas, which mislead on this statistic.
+method : {{None, "accurate", "exact", "beta", "khintchine", "empirical"}}
+    None and "accurate" mean "exact": the permutation test's own answer, within the
+    tolerances of the methods page. The others are the paper's formulas, which mislead
+    on this statistic.
 {_REST}""",
     "moments_method": """\
-method : {None, "moments", "beta", "empirical"}
-    None is "moments", a tail from the exact permutation moments and the most extreme
-    values. The others are the paper's formulas, which mislead on skewed values.""",
+method : {None, "accurate", "moments", "beta", "empirical"}
+    None and "accurate" mean "moments": a tail from the exact permutation moments and
+    the most extreme values. The others are the paper's formulas, which mislead on
+    skewed values.""",
     "alternative": _ALTERNATIVE,
     "other_options": f"{_REST}\n{_SEED}",
     "drop_islands": """\

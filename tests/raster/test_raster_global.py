@@ -158,7 +158,7 @@ def test_no_pattern_gives_nan(values, message):
     ("values", "options", "message"),
     [
         (np.eye(9), {"statistic": "getisord"}, "'moran', 'geary'"),
-        (np.eye(9), {"method": "exact"}, "'moments', 'beta'"),
+        (np.eye(9), {"method": "exact"}, "for local tests. Pass method='accurate'"),
         (np.eye(9), {"wrap": "x", "radius": 3}, "at least 10 cells"),
         (np.eye(46), {"radius": 23}, "2,116 cells.*at most 2,048"),
         (np.full((9, 9), np.nan), {}, "at least 4 cells"),
