@@ -262,8 +262,16 @@ def test_a_bad_option_lists_the_valid_ones(case, name, value, message):
 
 @each(CLASSES)
 def test_a_method_of_the_other_family_is_refused(case):
-    with pytest.raises(ValueError, match=", ".join(map(repr, case.methods))):
+    with pytest.raises(ValueError, match="Pass method='accurate'"):
         case(Y, W, "moments" if case.local else "exact")
+
+
+@each(CLASSES)
+def test_accurate_is_exact_or_moments_and_the_result_says_which(case):
+    meant = "exact" if case.local else "moments"
+    result = case(Y, W, "accurate")
+    assert repr(result) == repr(case(Y, W, meant))
+    np.testing.assert_array_equal(result.p_sim, case(Y, W, meant).p_sim)
 
 
 def accuracy_warnings(case, y, w, method=None):
@@ -279,18 +287,18 @@ def real(name, column):
 
 
 @pytest.mark.parametrize(
-    ("name", "data", "remedy"),
+    ("name", "data"),
     [
-        ("Moran_Local", ("stl_hom.shp", "HR8893"), "exact"),
-        ("G_Local", ("stl_hom.shp", "HR8893"), "exact"),
-        ("Geary_Local", ("columbus.shp", "CRIME"), "exact"),
-        ("Geary", ("stl_hom.shp", "HR8893"), "moments"),
+        ("Moran_Local", ("stl_hom.shp", "HR8893")),
+        ("G_Local", ("stl_hom.shp", "HR8893")),
+        ("Geary_Local", ("columbus.shp", "CRIME")),
+        ("Geary", ("stl_hom.shp", "HR8893")),
     ],
 )
-def test_the_default_warns_where_it_misleads(name, data, remedy):
+def test_the_default_warns_where_it_misleads(name, data):
     case, (y, w) = CASE[name], real(*data)
     (warning,) = accuracy_warnings(case, y, w)
-    assert f"method='{remedy}'" in str(warning.message)
+    assert "method='accurate'" in str(warning.message)
     assert warning.filename.endswith("cases.py")
     for method in case.methods:
         assert not accuracy_warnings(case, y, w, method)
