@@ -81,8 +81,7 @@ class _LocalJoinCounts(Estimator):
     def _p_value(self, method: str, alternative: str) -> Floats:
         return np.where(self.LJC > 0, super()._p_value(method, alternative), np.nan)
 
-    def _adjusted(self, correction: str | None) -> Floats:
-        self._require_input()
+    def _corrected(self, correction: str | None) -> Floats:
         # A focal site with no join has no p-value, but it had its chance: were it not
         # counted as a test, a correction would let too many others through.
         focal = self._sites.full(self._definition.focal.values > 0, False)

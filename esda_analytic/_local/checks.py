@@ -38,6 +38,17 @@ def warn_if_skewed(proximity: Proximity, counts: Ints) -> None:
         )
 
 
+def warn_of_correction() -> None:
+    """Warn that a correction was asked of p-values whose method was not named."""
+    warn(
+        "A correction acts on the smallest p-values, where the default beta formula "
+        "is furthest off, so it may not keep its error rate. Run the test with "
+        "method='accurate', or with method='beta' to keep these p-values without this "
+        "warning.",
+        AccuracyWarning,
+    )
+
+
 def warn_if_doubtful(count: int) -> None:
     """Warn if the exact method left some sites outside its tolerance."""
     if count:

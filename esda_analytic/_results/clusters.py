@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.options import probability
+from .._local.checks import warn_of_correction
 from .._report import maps
-from .._report.corrections import adjust
+from .._report.corrections import adjust, check_correction
 from .._report.legends import Layer, describe_rule, significance_layer
 from .._statistics.clusters import Scheme
 from .._typing import Floats, Ints
@@ -31,6 +32,13 @@ class ClusterResult(LocalResult):
     def _adjusted(self, correction: str | None) -> Floats:
         """Return the p-values that decide the labels."""
         self._require_input()
+        check_correction(correction)
+        if correction is not None and self._options.check and not self._constant:
+            warn_of_correction()
+        return self._corrected(correction)
+
+    def _corrected(self, correction: str | None) -> Floats:
+        """Return those p-values without a check."""
         return adjust(self.p_sim, correction)
 
     def _where_tested(self, adjusted: Floats) -> Floats:
@@ -64,8 +72,8 @@ class ClusterResult(LocalResult):
             A site is significant if its p-value is at most this.
         correction : {None, "fdr", "by", "holm", "bonferroni"}
             The correction for multiple testing. Islands and omitted sites do not
-            count as tests. Pass ``alternative="two-sided"`` to the class for the
-            correction to keep its error rate.
+            count as tests. Pass ``method="accurate"`` and ``alternative="two-sided"``
+            to the class for the correction to keep its error rate.
 
         Returns
         -------
