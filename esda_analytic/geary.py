@@ -198,6 +198,7 @@ class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
         draws: int = 10,
         binarize: bool = True,
     ) -> None:
+        self._require_weights_first(labels)
         self.connectivity = connectivity
         self.labels = labels
         self.sig = sig
@@ -208,7 +209,7 @@ class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
         self.island_weight = island_weight
         self.drop_islands = drop_islands
         self.alternative = alternative
-        self.method = method  # type: ignore[assignment]
+        self.method = method
         self.nan_policy = nan_policy
         self.draws = draws
         self.binarize = binarize
@@ -317,11 +318,12 @@ class Geary_Local_MV_Analytic(_LocalGeary, esda.Geary_Local_MV):
         n_jobs: int = 1,
         binarize: bool = True,
     ) -> None:
+        self._require_weights_first(permutations)
         self.connectivity = connectivity
         self.permutations = permutations
         self.drop_islands = drop_islands
         self.alternative = alternative
-        self.method = method  # type: ignore[assignment]
+        self.method = method
         self.nan_policy = nan_policy
         self.draws = draws
         self.binarize = binarize

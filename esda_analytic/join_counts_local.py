@@ -13,7 +13,7 @@ from ._results.docstrings import document
 from ._results.estimator import Estimator
 from ._statistics.joins import LocalJoins
 from ._summaries.moments import Moments
-from ._typing import Floats
+from ._typing import Floats, Mask
 
 #: The default of `permutations`, in the constructor and again in ``fit``.
 _PERMUTATIONS = 999
@@ -43,6 +43,7 @@ class _LocalJoinCounts(Estimator):
         nan_policy: str = "raise",
         draws: int = 10,
     ) -> None:
+        self._require_weights_first(permutations)
         self.connectivity = connectivity
         self.permutations = permutations
         self.n_jobs = n_jobs
@@ -51,7 +52,7 @@ class _LocalJoinCounts(Estimator):
         self.island_weight = island_weight
         self.drop_islands = drop_islands
         self.alternative = alternative
-        self.method = method  # type: ignore[assignment]
+        self.method = method
         self.nan_policy = nan_policy
         self.draws = draws
 
@@ -79,14 +80,21 @@ class _LocalJoinCounts(Estimator):
         return dict(zip(self._indicators(), both, strict=False))
 
     def _p_value(self, method: str, alternative: str) -> Floats:
-        return np.where(self.LJC > 0, super()._p_value(method, alternative), np.nan)
+        # esda tests no count of 0, but it is the far end of the lower tail.
+        lower = self._options.alternative in ("lesser", "two-sided", "folded")
+        tested = self._focal if lower else self.LJC > 0
+        return np.where(tested, super()._p_value(method, alternative), np.nan)
+
+    @property
+    def _focal(self) -> Mask:
+        return self._sites.full(self._definition.focal.values > 0, False)
 
     def _corrected(self, correction: str | None) -> Floats:
-        # A focal site with no join has no p-value, but it had its chance: were it not
-        # counted as a test, a correction would let too many others through.
-        focal = self._sites.full(self._definition.focal.values > 0, False)
-        plain = (self.LJC == 0) & ~self._sites.islands & (not self._constant)
-        adjusted = adjust(np.where(plain & focal, 1.0, self.p_sim), correction)
+        # A focal site with no join may have no p-value, but it had its chance: were it
+        # not counted as a test, a correction would let too many others through.
+        plain = (self.LJC == 0) & np.isnan(self.p_sim) & ~self._sites.islands
+        plain &= not self._constant
+        adjusted = adjust(np.where(plain & self._focal, 1.0, self.p_sim), correction)
         return np.where(plain, np.inf, adjusted)
 
     @cached_property
@@ -114,7 +122,8 @@ class Join_Counts_Local_Analytic(_LocalJoinCounts, esda.Join_Counts_Local):
     ----------
     LJC : ndarray
         The number of marked neighbours of each marked site, and 0 at other sites.
-        Where it is 0 the p-values are NaN, as in esda.
+        Where it is 0 the p-values are NaN, as in esda, except at a marked site under
+        "lesser", "two-sided" and "folded".
     $local_results
     rjoins : ndarray or None
         `sim`, transposed.

@@ -1,14 +1,22 @@
 """A local result that takes its weights first and its values in ``fit``."""
 
+import inspect
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from libpysal.graph import Graph
+from libpysal.weights import WSP, W
+from scipy import sparse
 
 from .._inputs.containers import pack
 from .._inputs.options import LOCAL_METHODS, Options, read_options
 from .._typing import Floats
 from .clusters import ClusterResult
+
+
+def _is_weights(value: Any) -> bool:
+    return isinstance(value, W | Graph | WSP) or sparse.issparse(value)
 
 
 class Estimator(ClusterResult):
@@ -29,11 +37,42 @@ class Estimator(ClusterResult):
     #: Join counts have no such argument, nor had the estimators in old pickles.
     binarize = True
 
+    @property
+    def method(self) -> Any:
+        """The method that ``fit`` ran; until then, or once set again, the argument."""
+        given = vars(self)["method"]
+        if self.__sklearn_is_fitted__() and "_method_changed" not in vars(self):
+            return self._options.method if given in (None, "accurate") else given
+        return given
+
+    @method.setter
+    def method(self, given: Any) -> None:
+        vars(self).update(method=given, _method_changed=True)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the arguments as they were given, as scikit-learn requires."""
+        found = super().get_params(deep)  # type: ignore[misc]
+        return found | {"method": vars(self)["method"]}
+
+    def _require_weights_first(self, second: Any) -> None:
+        """Refuse values or weights as the constructor's `second` argument."""
+        if _is_weights(second) or (np.iterable(second) and not isinstance(second, str)):
+            raise self._misplaced()
+
+    def _misplaced(self) -> TypeError:
+        """Make the error that shows where the weights and the values go."""
+        name, fit = type(self).__name__, inspect.signature(self.fit)  # type: ignore[attr-defined]
+        data = ", ".join(k for k, p in fit.parameters.items() if p.default is p.empty)
+        return TypeError(
+            f"{name} takes the weights first and the values in fit, as its twin in "
+            f"esda does. Write {name}(w).fit({data})."
+        )
+
     def _read_options(self, transformation: str, default: str | None = None) -> Options:
         """Validate the arguments as they now stand."""
         return read_options(
             LOCAL_METHODS,
-            method=self.method,
+            method=vars(self)["method"],
             alternative=self.alternative,
             nan_policy=self.nan_policy,
             draws=self.draws,
@@ -48,12 +87,15 @@ class Estimator(ClusterResult):
 
     def _start_fit(self, data: dict[str, Any], options: Options) -> None:
         """Validate and copy the input, and forget what an earlier fit had cached."""
+        if any(map(_is_weights, data.values())) and not _is_weights(self.connectivity):
+            raise self._misplaced()
         self._read(data, self.connectivity, options)
         self._fitted_weights = self.connectivity
         for name in vars(self).keys() - {"connectivity"}:
             if isinstance(getattr(type(self), name, None), cached_property):
                 delattr(self, name)
         vars(self).pop("p_sim", None)
+        vars(self).pop("_method_changed", None)
         self.n = self._sites.links.n
 
     def _all_columns(self) -> Floats:

@@ -59,7 +59,7 @@ class JoinTable(NamedTuple):
 class LocalJoins(LocalStatistic):
     """``focal_i * sum(marks_j)``: the marked neighbours of each focal site."""
 
-    scheme = Scheme("Join Count", {"Significant": "#348124"})
+    scheme = Scheme("Join Count", {"Significant": "#348124", "Dispersed": "#9970ab"})
 
     def __init__(
         self, marks: Marks, links: Links, scale: Callable[[], Floats], focal: Marks
@@ -75,7 +75,8 @@ class LocalJoins(LocalStatistic):
         return self.focal.values
 
     def kinds(self, z_sim: Floats) -> Ints:
-        return np.ones(len(z_sim), dtype=int)
+        """Tell counts above their expectation from those below it."""
+        return np.where(z_sim < 0, 2, 1)
 
     def observed(self) -> Floats:
         return self.focal.values * self.links.lag(self.proximity.values)

@@ -248,7 +248,7 @@ def test_a_clone_and_a_second_fit_start_afresh(case):
 def test_maps_show_geodas_labels(case):
     frame, graph = example("columbus.shp")
     result = case(frame.CRIME > 35, graph, range(49))
-    kinds = ["Significant"] if case in JOINS else ["Positive", "Negative"]
+    kinds = ["Significant", "Dispersed"] if case in JOINS else ["Positive", "Negative"]
     labels = result.get_cluster_labels().tolist()
     assert kinds[0] in labels
     legend = [text.get_text() for text in result.plot(frame).get_legend().get_texts()]

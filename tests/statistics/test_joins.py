@@ -111,9 +111,9 @@ def test_local_p_values_are_hypergeometric(kind, alternative, container):
     joins, m = (focal * (links @ counted)).astype(int), links.sum(axis=1).astype(int)
     expected = [
         hypergeometric(59, int(counted.sum() - own), int(k), int(seen), alternative)
-        if seen
+        if seen or (marked and k and alternative not in ("directed", "greater"))
         else np.nan
-        for own, k, seen in zip(counted, m, joins, strict=True)
+        for marked, own, k, seen in zip(focal, counted, m, joins, strict=True)
     ]
     np.testing.assert_array_equal(result.LJC, joins)
     np.testing.assert_allclose(result.p_sim, np.array(expected, float), 1e-12)
