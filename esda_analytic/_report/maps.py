@@ -114,9 +114,13 @@ def explore(
     gdf: gpd.GeoDataFrame,
     layer: Layer,
     numbers: dict[str, Floats],
+    limits: dict[str, dict[Any, str]],
     keywords: dict[str, Any],
 ) -> Any:
-    """Draw with folium, with `numbers` in the tooltip, and return the map."""
+    """Draw with folium, with `numbers` in the tooltip, and return the map.
+
+    `limits` has, by field and position, the text to show in place of a number.
+    """
     _require("folium", "mapclassify", "matplotlib")
     keywords = _copied(keywords)
     colors = _palette(layer, keywords)
@@ -126,8 +130,11 @@ def explore(
         for level, name in enumerate(_id_names(gdf))
     }
     fields[_free_name(layer.scheme.title, gdf)] = classes
-    for name, values in numbers.items():
-        fields[_free_name(name, gdf)] = [float(f"{value:.4g}") for value in values]
+    rounded = {
+        _free_name(name, gdf): [float(f"{value:.4g}") for value in values]
+        for name, values in numbers.items()
+    }
+    fields |= rounded
     shown = list(fields)
     for box, default in (("tooltip", True), ("popup", False)):
         names = _field_names(keywords.get(box, default), shown)
@@ -144,9 +151,15 @@ def explore(
 
     style = keywords.get("style_kwds", {})
     if callable(style.get("style_function")):
-        style["style_function"] = _with_columns(style["style_function"], gdf)
+        function, columns = style["style_function"], gdf.assign(**rounded)
+        style["style_function"] = _with_columns(function, columns)
 
     table = {_as_text(name): _for_browser(values) for name, values in fields.items()}
+    for name, texts in limits.items():
+        if texts:
+            field = _free_name(name, gdf)
+            cells = [texts.get(k, value) for k, value in enumerate(rounded[field])]
+            table[field] = _for_browser(cells)
     options = keywords.setdefault("legend_kwds", {})
     options.setdefault("caption", layer.caption)
     entries = options.pop("labels", _entries(layer, colors))

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from .._formulas.printing import LEAST_PRINTED, format_adjusted, format_p
 from .._inputs.options import probability
 from .._local.checks import warn_of_correction
 from .._report import maps
@@ -207,10 +208,15 @@ class ClusterResult(LocalResult):
         """
         adjusted = self._adjusted(correction)
         numbers = {"statistic": self._statistic, "p-value": self.p_sim}
+        floored = np.flatnonzero(self.p_sim <= LEAST_PRINTED)
+        limits = {"p-value": {k: format_p(self.p_sim[k]) for k in floored}}
         if correction is not None:
             numbers["adjusted p-value"] = self._where_tested(adjusted)
+            limits["adjusted p-value"] = {
+                k: format_adjusted(adjusted[k], self.p_sim[k]) for k in floored
+            }
         layer = self._layer(adjusted, crit_value, correction)
-        return maps.explore(self._frame(gdf), layer, numbers, kwargs)
+        return maps.explore(self._frame(gdf), layer, numbers, limits, kwargs)
 
     def __repr__(self) -> str:
         options = self._options

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._formulas.printing import state_p
 from .._formulas.tails import normal_tail
 from .._global.checks import check_accuracy
 from .._global.indexes import index_of
@@ -115,5 +116,5 @@ class GlobalResult(Result):
         value = getattr(self, self._symbol)
         return (
             f"<{type(self).__name__}: {self._symbol}={value:.4g}, "
-            f"p_sim={self.p_sim:.3g} ({self.method}, {self.alternative})>"
+            f"{state_p('p_sim', self.p_sim, '=')} ({self.method}, {self.alternative})>"
         )
