@@ -147,7 +147,8 @@ class _RateColumns:
 class Moran_Rate_Analytic(_RateColumns, Moran_Analytic, esda.Moran_Rate):
     """Moran's I of rates, with a computed p-value.
 
-    The attributes are those of `Moran_Analytic`, with the rates as `y`.
+    The attributes are those of `Moran_Analytic`. `y` is what was tested, which by
+    default is not the rates: see `adjusted`.
 
     Parameters
     ----------
@@ -489,7 +490,8 @@ class Moran_Local_Rate_Analytic(
 ):
     """Local Moran statistics of rates, with computed p-values.
 
-    The attributes are those of `Moran_Local_Analytic`, with the rates as `y`.
+    The attributes are those of `Moran_Local_Analytic`. `y` is what was tested, which
+    by default is not the rates: see `adjusted`.
 
     Parameters
     ----------

@@ -34,17 +34,18 @@ with warnings.catch_warnings():
     esda_local = esda.Moran_Local(poverty, w, seed=1)
 
 our_global = Moran_Analytic(poverty, w)
-moments = Moran_Analytic(poverty, w, method="moments")
+accurate_global = Moran_Analytic(poverty, w, method="accurate")
 our_local = Moran_Local_Analytic(poverty, w)
-exact = Moran_Local_Analytic(poverty, w, method="exact")
+accurate_local = Moran_Local_Analytic(poverty, w, method="accurate")
 
 print(f"Poverty in Georgia's {len(counties)} counties, 1990\n\nGlobal Moran")
 for name, result in [
     ("esda", esda_global),
     ("ours, default", our_global),
-    ("ours, moments", moments),
+    ("ours, accurate", accurate_global),
 ]:
-    print(f"  {name:15}I = {result.I:.6f}   p_sim = {result.p_sim:.3g}")
+    p = f"= {result.p_sim:.3g}" if result.p_sim > 1e-12 else "< 1e-12"
+    print(f"  {name:16}I = {result.I:.6f}   p_sim {p}")
 
 table = pd.DataFrame(
     {
@@ -52,19 +53,19 @@ table = pd.DataFrame(
         "I (ours)": our_local.Is,
         "p (esda)": esda_local.p_sim,
         "p (default)": our_local.p_sim,
-        "p (exact)": exact.p_sim,
+        "p (accurate)": accurate_local.p_sim,
     },
     index=counties["AreaKey"].rename("county"),
 )
 print("\nLocal Moran, every 20th county in order of p-value")
-print(table.sort_values("p (exact)")[::20].to_string(float_format="{:.4g}".format))
+print(table.sort_values("p (accurate)")[::20].to_string(float_format="{:.4g}".format))
 gap = np.abs(esda_local.Is - our_local.Is).max()
 print(f"\nThe local statistics differ by at most {gap:.0e}.")
 print("esda's 999 permutations cannot give a p-value below 0.001.")
 print("The default is an approximation, and least accurate for the smallest p-values.")
 
 # A correction keeps its error rate only with two-sided p-values.
-lisa = Moran_Local_Analytic(poverty, w, method="exact", alternative="two-sided")
+lisa = Moran_Local_Analytic(poverty, w, method="accurate", alternative="two-sided")
 figure = Figure(figsize=(10.6, 4), layout="constrained")
 left, right = figure.subplots(1, 2)
 style = {

@@ -88,12 +88,16 @@ island_weight, drop_islands
     Accepted for esda's sake. An island keeps its row, and has no p-value.
 {_ALTERNATIVE}""",
     "rates": """\
-e, b : array_like
-    The count of events and the population at risk at each site. A population of zero
+e : array_like
+    The count of events at each site, such as deaths: the rate's numerator.
+b : array_like
+    The population at risk at each site: the rate's denominator. A population of zero
     counts as a missing value.""",
     "adjusted": """\
 adjusted : bool
-    Whether to standardise the rates by Assunção and Reis's empirical Bayes method.""",
+    Whether to standardise the rates by Assunção and Reis's empirical Bayes method.
+    The attribute `y` then holds those scores, which are near 0 and can be negative,
+    and not the rates. If False, `y` is ``e / b``.""",
     "transformation": """\
 transformation : {"r", "b", "d", "v", "o"}
     The libpysal transformation applied to the weights, after any binarising. It
