@@ -22,6 +22,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """Make errors of our warnings.
+
+    Named in pyproject.toml, they would import numba before the settings above.
+    """
+    for category in ("InputWarning", "AccuracyWarning"):
+        config.addinivalue_line("filterwarnings", f"error::esda_analytic.{category}")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Mark all but one in `every` cases of a sweep as slow."""
