@@ -10,6 +10,7 @@ import numpy as np
 
 from .._typing import Mask
 from .._warnings import warn
+from . import packing
 
 #: The attributes in which CF, rioxarray and GDAL declare the value of empty cells.
 _MARKERS = ("_FillValue", "missing_value", "fill_value", "nodata", "nodatavals")
@@ -20,6 +21,16 @@ MAX_CODES = 32
 
 #: Enough cells outside the valid range to tell codes from measurements.
 _SAMPLE = 10_000
+
+_LIMITS = ("valid_range", "valid_min", "valid_max")
+
+#: Why a valid range may not be in the units of the cells, and what to do then.
+STALE_RANGE = (
+    "A file's range is in its packed units, and where, astype and arithmetic drop the "
+    "encoding that converts it. If so, restore the encoding of the array as opened; or "
+    "delete valid_range, valid_min and valid_max from its attrs, or write them there "
+    "as floats in the units of the cells."
+)
 
 
 class Nodata(NamedTuple):
@@ -76,7 +87,8 @@ def read_nodata(array: Any, name: str) -> Nodata:
     """Return what `array` declares; nothing, unless it is an xarray of numbers."""
     if not is_xarray(array, "DataArray", "Variable") or array.dtype.kind not in "biuf":
         return Nodata()
-    return Nodata(_read_markers(array, name), *_read_limits(array, name))
+    markers = _read_markers(array, name)
+    return Nodata(markers, *_read_limits(array, name, markers))
 
 
 def warn_if_limits_cut(nodata: Nodata, codes: int, name: str) -> None:
@@ -86,9 +98,8 @@ def warn_if_limits_cut(nodata: Nodata, codes: int, name: str) -> None:
         high = np.inf if nodata.high is None else nodata.high
         warn(
             f"{name} has many distinct values outside its declared valid range, "
-            f"{low:g} to {high:g}, and they count as missing. Arithmetic can leave "
-            "that range out of date; if so, delete valid_range, valid_min and "
-            "valid_max from its attrs."
+            f"{low:g} to {high:g}, and they count as missing. That range may be out "
+            f"of date. {STALE_RANGE}"
         )
 
 
@@ -126,25 +137,41 @@ def _read_markers(array: Any, name: str) -> tuple:
         with suppress(OverflowError, TypeError, ValueError):
             if (marker := copy.copy(array.rio).nodata) is not None:
                 numbers.append(np.asarray(marker).item())
+    unwritten = _as_stored(packing.unwritten_values(array), array)
+    return (*_as_stored(numbers, array), *(x for x in unwritten if _may_hold(array, x)))
+
+
+def _may_hold(array: Any, value: Any) -> bool:
+    """Look for `value` among cells in memory, to spare the copy that masking takes."""
+    cells = array.data
+    if isinstance(cells, np.ndarray):
+        return bool((cells == value).any())
+    return isinstance(getattr(cells, "_meta", None), np.ndarray)  # Dense Dask chunks.
+
+
+def _as_stored(numbers: list[int | float], array: Any) -> tuple:
     if array.dtype.kind != "f":
         return tuple({int(x) for x in numbers if float(x).is_integer()})
     with np.errstate(over="ignore"):
         return tuple({array.dtype.type(x) for x in numbers if not np.isnan(x)})
 
 
-def _read_limits(array: Any, name: str) -> tuple[Any, Any]:
+def _read_limits(array: Any, name: str, markers: tuple) -> tuple[Any, Any]:
     """Return the least and greatest valid values, in the units of the cells."""
     limits = _declared_limits(array, name)
     if not limits:
         return None, None
-    if "true" in (str(a.get("_Unsigned")) for a in (array.attrs, array.encoding)):
+    if packing.is_unsigned(array):
         limits = _as_unsigned(limits, array)
     if limits.get(0, -np.inf) > limits.get(1, np.inf):
         raise ValueError(
-            f"{name}'s valid range runs from {limits[0]} down to {limits[1]}. Correct "
-            "valid_range, valid_min or valid_max, or delete them from array.attrs."
+            f"{name}'s valid range runs from {limits[0]} down to {limits[1]}, as that "
+            "of unsigned integers can once where or astype has dropped their encoding. "
+            "Correct valid_range, valid_min or valid_max, or delete them from "
+            "array.attrs."
         )
-    limits = _in_cell_units(limits, array)
+    limits = _unless_orphaned(limits, array, name, markers)
+    limits = _in_cell_units(limits, array, markers)
     # A float32 cell at the limit holds the limit as rounded to float32.
     convert = array.dtype.type if array.dtype.kind == "f" else np.float64
     with np.errstate(over="ignore"):
@@ -166,43 +193,83 @@ def _declared_limits(array: Any, name: str) -> dict[int, Any]:
     return limits
 
 
-def _file_dtype(array: Any) -> np.dtype:
-    encoding = array.encoding
-    return np.dtype(encoding.get("rasterio_dtype", encoding.get("dtype", array.dtype)))
-
-
 def _as_unsigned(limits: dict[int, Any], array: Any) -> dict[int, Any]:
     """Read limits that netCDF stores as signed integers, as the cells were read."""
     if array.dtype.kind == "i":
         return {} if min(limits.values()) < 0 else limits  # The cells are not yet.
-    span = 256 ** _file_dtype(array).itemsize
+    span = 256 ** packing.file_dtype(array).itemsize
     return {k: x % span if type(x) is int else x for k, x in limits.items()}
 
 
-def _in_cell_units(limits: dict[int, Any], array: Any) -> dict[int, Any]:
+def _limit_types(array: Any) -> list[np.dtype]:
+    return [np.asarray(array.attrs[k]).dtype for k in _LIMITS if k in array.attrs]
+
+
+def _suit_integers(limits: dict[int, Any], array: Any) -> bool:
+    """Tell whether these could be the limits of integers. GDAL makes floats of all."""
+    gdal = packing.is_from_gdal(array)
+    return all(type(x) is int or (gdal and x.is_integer()) for x in limits.values())
+
+
+def _unless_orphaned(
+    limits: dict[int, Any], array: Any, name: str, markers: tuple
+) -> dict[int, Any]:
+    """Warn of limits that seem to have lost their scale, and drop those that have.
+
+    Fractions among the cells prove that, if the limits have a type that only packing
+    uses. Other limits hold unless they would leave nothing.
+    """
+    typed = any(t.kind in "iu" and t.itemsize <= 2 for t in _limit_types(array))
+    lost = not packing.has_encoding(array)
+    floats = array.dtype.kind == "f"
+    from_file = lost and (typed or packing.is_from_gdal(array))
+    if not (
+        limits
+        and (from_file or (floats and (lost or typed)))
+        and _suit_integers(limits, array)
+        and packing.scaling(array) == (1, 0)
+    ):
+        return limits
+    low, high = limits.get(0, -np.inf), limits.get(1, np.inf)
+    values = packing.sample_values(array, markers)
+    fractions = packing.fractions(values)
+    scaled = len(fractions) > 0 if typed else packing.lie_on_steps(fractions)
+    if not (scaled or (from_file and packing.run_past(values, low, high))):
+        return limits
+    empty = not ((low <= values) & (values <= high)).any()
+    dropped = empty or (scaled and typed and lost)
+    warn(
+        f"{name} seems to have been unpacked, but its valid range, {low:g} to "
+        f"{high:g}, is that of integers. It is "
+        f"{'ignored' if dropped else 'applied as it stands'}, so the wrong cells may "
+        f"count as missing. {STALE_RANGE}"
+    )
+    return {} if dropped else limits
+
+
+def _in_cell_units(
+    limits: dict[int, Any], array: Any, markers: tuple
+) -> dict[int, Any]:
     """Scale the limits if they and the cells are on either side of a packing.
 
     CF puts the limits in the packed units. Some products give them unpacked, as floats
-    beside integer cells; but GDAL makes floats of all limits, so there whole ones count
-    as packed.
+    beside integer cells.
     """
-    unpacked = bool(array.encoding.keys() & {"scale_factor", "add_offset"})
-    packing = array.encoding if unpacked else array.attrs
-    scale = float(np.ravel(packing.get("scale_factor", 1))[0])
-    offset = float(np.ravel(packing.get("add_offset", 0))[0])
-    if (scale, offset) == (1, 0) or scale == 0:
+    scale, offset = map(float, packing.scaling(array))
+    if not limits or (scale, offset) == (1, 0) or scale == 0:
         return limits
-    integers, gdal = _file_dtype(array).kind in "iu", "rasterio_dtype" in array.encoding
-    packed_limits = not integers or all(
-        type(x) is int or (gdal and x.is_integer()) for x in limits.values()
+    integers = packing.file_dtype(array).kind in "iu" or not (
+        packing.has_encoding(array)
+        or packing.is_unpacked(array)
+        or len(packing.fractions(packing.sample_values(array, markers)))
     )
-    if not packed_limits:
+    if integers and not _suit_integers(limits, array):
         limits = {k ^ (scale < 0): (x - offset) / scale for k, x in limits.items()}
     # Rounding must not push a cell at the limit beyond it.
     limits = {
         k: x + (k - 0.5) * (1 if integers else 1e-6 * (abs(x) + abs(offset / scale)))
         for k, x in limits.items()
     }
-    if not unpacked:
+    if not packing.is_unpacked(array):
         return limits
     return {k ^ (scale < 0): x * scale + offset for k, x in limits.items()}

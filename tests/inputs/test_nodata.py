@@ -1,8 +1,11 @@
 """Declared nodata is missing at every entry point."""
 
+import io
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.io import netcdf_file
 
 import esda_analytic as ea
 from cases import CASE, CLASSES, each
@@ -21,7 +24,7 @@ VALUES[7, 6:] = 0, 100  # The ends of the valid range.
 
 
 def stored(fill, dtype=np.int16, **attrs):
-    cells = np.where(HOLE, fill, VALUES).astype(dtype)
+    cells = np.where(HOLE, fill, VALUES.astype(int)).astype(dtype)
     return xr.DataArray(cells, dims=("y", "x"), attrs=attrs)
 
 
@@ -32,6 +35,25 @@ def decoded(array):
 def from_gdal(array):
     array.encoding["rasterio_dtype"] = "int16"
     return array
+
+
+def placed(array):
+    """Add the coordinate that rioxarray gives whatever it opens."""
+    return array.rio.write_transform(array.rio.transform())
+
+
+def in_netcdf(array):
+    """Write the cells as they are, with no _FillValue, and open the file."""
+    file = netcdf_file(buffer := io.BytesIO(), "w")
+    for dim in array.dims:
+        file.createDimension(dim, 8)
+        file.createVariable(dim, float, (dim,))[:] = range(8)
+    cells = file.createVariable("a", array.dtype, array.dims)
+    cells[:] = array.values
+    for name, value in array.attrs.items():
+        setattr(cells, name, value)
+    file.flush()
+    return xr.load_dataarray(io.BytesIO(buffer.getvalue()), engine="scipy")
 
 
 PACKING = {"scale_factor": np.float32(0.1), "add_offset": np.float32(273.15)}
@@ -66,6 +88,25 @@ DECLARED = {
     "unsigned": lambda: decoded(
         stored(-1, np.int8, valid_range=np.int8([0, -6]), _Unsigned="true")
     ),
+    "scaled-limits-packed-astype": lambda: stored(
+        -1, valid_range=[273.15, 283.15], **PACKING
+    ).astype(float),
+    "packed-by-gdal-astype": lambda: placed(
+        stored(101, valid_range=np.array([0.0, 100.0]), **PACKING)
+    ).astype(np.int32),
+    "masked-astype": lambda: decoded(
+        stored(101, valid_range=np.int16([0, 100]), _FillValue=-1)
+    ).astype(float),
+    "whole-limits-by-hand": lambda: (
+        stored(255, valid_range=[-1, 101]) + np.sin(np.arange(64.0)).reshape(8, 8)
+    ).assign_attrs(valid_range=[-1, 101]),
+    "unwritten-float": lambda: in_netcdf(stored(9.969209968386869e36, np.float32)),
+    "unwritten-double": lambda: in_netcdf(stored(9.969209968386869e36, float)),
+    "unwritten-short": lambda: in_netcdf(stored(-32767, missing_value=-1)),
+    "unwritten-int": lambda: in_netcdf(stored(-2147483647, np.int32)),
+    "unwritten-packed": lambda: in_netcdf(stored(-32767, **PACKING)),
+    "unwritten-astype": lambda: in_netcdf(stored(-32767)).astype(float),
+    "unwritten-bare": lambda: stored(9.969209968386869e36, np.float32).astype(float),
 }
 each_declaration = pytest.mark.parametrize("make", DECLARED.values(), ids=DECLARED)
 
@@ -105,10 +146,14 @@ def test_every_class(case):
     assert_array_equal(case.numbers(found), case.numbers(expected))
 
 
-@pytest.mark.parametrize("attrs", [{"_FillValue": -9999}, {"valid_min": 0}], ids=str)
+@pytest.mark.parametrize(
+    ("fill", "attrs"),
+    [(-9, {"_FillValue": -9}), (-9, {"valid_min": 0}), (9.969209968386869e36, {})],
+    ids=str,
+)
 @pytest.mark.parametrize("form", ["array", "lazy", "dataset"])
-def test_a_screen(attrs, form):
-    cells = stored(-9999).values.ravel()
+def test_a_screen(fill, attrs, form):
+    cells = stored(fill, type(fill)).values.ravel()
     table = xr.DataArray(np.column_stack([cells, VALUES.ravel()]), attrs=attrs)
     if form == "dataset":
         table = xr.Dataset({k: table[:, k] for k in range(2)})
@@ -117,6 +162,81 @@ def test_a_screen(attrs, form):
     columns = (np.where(HOLE, np.nan, VALUES), VALUES)
     expected = [CASE["Moran"](y, W, nan_policy="omit").I for y in columns]
     assert_close(found.statistic, expected)
+
+
+def test_the_fill_of_integers_is_data_where_netcdf_did_not_leave_it():
+    for array in (
+        stored(-32767),
+        from_gdal(decoded(stored(65535, np.uint16))),
+        in_netcdf(stored(-32767, _FillValue=np.int16(-1))),
+        in_netcdf(stored(-127, np.int8)),
+    ):
+        assert CASE["Moran"](array, W).n == 64
+
+
+def raster_statistic(array):
+    return ea.raster_global(array.chunk(5), contiguity="rook", method="beta").statistic
+
+
+def class_statistic(array):
+    return CASE["Moran"](array, W, nan_policy="omit").I
+
+
+def screen_statistic(array):
+    table = array.stack(site=array.dims).expand_dims("column", 1).chunk(20)
+    table = table.reset_index("site", drop=True)
+    table.encoding = array.encoding
+    return ea.screen(table, W, method="beta", nan_policy="omit").statistic[0]
+
+
+@pytest.mark.parametrize("read", [raster_statistic, class_statistic, screen_statistic])
+@pytest.mark.parametrize(
+    ("limits", "fill", "offset", "fate"),
+    [
+        (np.int16([0, 100]), -1, -1.05, "ignored"),  # It would mask a few values,
+        (np.int16([0, 100]), -1, 273.15, "ignored"),  # or all,
+        (np.int16([0, 100]), 250, 0.0, "ignored"),  # or miss the codes.
+        ([0, 100], -1, 273.15, "ignored"),
+        ("0, 100", 250, 0.0, "applied"),
+        (np.array([0.0, 100.0]), 250, 0.0, "applied"),
+    ],
+    ids=str,
+)
+def test_a_packed_range_that_lost_its_scale(read, limits, fill, offset, fate):
+    packing = {"scale_factor": np.float32(0.1), "add_offset": np.float32(offset)}
+    opened = decoded(stored(fill, valid_range=limits, _FillValue=-1, **packing))
+    if np.asarray(limits).dtype == float:
+        opened = from_gdal(placed(opened))
+    expected = class_statistic(by_hand(opened))
+    for array in (opened.where(opened < 1e3), opened.astype(float)):
+        array.attrs = opened.attrs
+        with pytest.warns(ea.InputWarning, match=f"unpacked.*{fate}.*where, astype"):
+            found = read(array)
+        assert np.isclose(found, expected) == (fill == -1)
+        restored = array.copy()
+        restored.encoding = opened.encoding
+        assert_close(read(restored), expected)
+        array.attrs["valid_range"] = [offset - 0.01, offset + 10.01]
+        assert_close(read(array), expected)
+
+
+@pytest.mark.parametrize("dtype", [int, float])
+@pytest.mark.parametrize(("offset", "fate"), [(-10.0, "applied"), (300.0, "ignored")])
+def test_a_lost_scale_that_left_whole_numbers(offset, fate, dtype):
+    opened = decoded(stored(0, valid_range=np.int16([0, 100]), add_offset=offset))
+    array = opened.astype(dtype)
+    with pytest.warns(ea.InputWarning, match=f"{fate}.*astype.*delete valid_range"):
+        class_statistic(array)
+    del array.attrs["valid_range"]
+    assert_close(class_statistic(array), class_statistic(opened.values))
+
+
+def test_a_range_that_leaves_no_cell_is_named_as_the_cause():
+    array = decoded(stored(0, valid_range=[0, 100], **PACKING)).astype(int)
+    with pytest.raises(ValueError, match="has 0 among.*astype.*delete valid_range"):
+        ea.raster_lisa(array)
+    del array.attrs["valid_range"]
+    assert ea.raster_lisa(array, method="beta").p_sim.notnull().all()
 
 
 def test_a_masked_dask_array():
