@@ -7,6 +7,7 @@ import numpy as np
 
 from ._global.checks import warn_of_dense_weights
 from ._inputs.options import Options, choose, probability, read_options
+from ._local.checks import warn_of_correction
 from ._raster.cells import STATISTICS, Known, RasterTest
 from ._raster.checks import usable_maps, warn_of_local_test
 from ._raster.discoveries import adjusters, check_reach
@@ -69,7 +70,7 @@ def raster_lisa(
     method : {None, "accurate", "beta", "exact"}
         "accurate" means "exact", the permutation test of the values rounded to a fine
         lattice. None is "beta", the paper's Theorem 1, with an `AccuracyWarning` where
-        that would mislead.
+        that would mislead, and with any `correction`.
     crit_value : float
         A cell is in a cluster if its p-value, after any `correction`, is at most this.
     star : bool
@@ -94,9 +95,10 @@ def raster_lisa(
     xarray.Dataset
         ``statistic``, ``z_sim`` and ``p_sim`` as float64, and ``cluster`` as int8
         with CF ``flag_values`` and ``flag_meanings``, on the coordinates and CRS of
-        `array`. An omitted cell is NaN, and its cluster is Undefined; so is an empty
-        or constant map of a stack. A correction adds ``p_adjusted``, and "getisord"
-        adds ``Zs``, Ord and Getis's z-score.
+        `array`. An omitted cell is NaN, and its cluster is Undefined, which is that
+        variable's ``nodata``; so is an empty or constant map of a stack. A correction
+        adds ``p_adjusted``, and "getisord" adds ``Zs``, Ord and Getis's z-score. The
+        attribute ``method`` names the method that ran.
 
     Examples
     --------
@@ -152,6 +154,8 @@ def raster_lisa(
     settings["crit_value"] = crit_value
     adjust = {}
     if correction is not None:
+        if options.check and varied:
+            warn_of_correction()
         settings["correction"] = correction
         adjust = adjusters(correction, crit_value, varied, passes, test.p_values)
     known = {key: Known(maps.get(key), adjust.get(key)) for key in summaries}
@@ -197,7 +201,7 @@ def raster_global(
     xarray.Dataset
         ``statistic``, ``z_sim`` and ``p_sim``, in memory, along the dimensions that
         are not spatial. They are NaN for an empty or constant map of a stack, with one
-        `InputWarning` for all.
+        `InputWarning` for all. The attribute ``method`` names the method that ran.
 
     Examples
     --------

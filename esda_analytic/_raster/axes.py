@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._warnings import warn
 
@@ -106,10 +107,18 @@ def read_wrap(wrap: Any, sizes: dict[Hashable, int], least: int) -> tuple[bool, 
     return tuple(dim in named for dim in sizes)
 
 
+def index_of(array: Any, dim: Hashable) -> pd.Index:
+    """Return the labels along `dim`, or its positions, whatever indexes `array` has."""
+    labels = array[dim].variable
+    return (
+        labels.to_index() if labels.dims == (dim,) else pd.RangeIndex(array.sizes[dim])
+    )
+
+
 def warn_of_coordinate(array: Any, dim: Hashable, wraps: bool) -> None:
     """Warn if cells that lie side by side in the array do not on the ground."""
-    index = array.indexes.get(dim)
-    if index is None or index.dtype.kind not in "iufMm":
+    index = index_of(array, dim)
+    if index.dtype.kind not in "iufMm":
         return
     if wraps:
         # Round a ring, a sorted coordinate jumps back once, wherever it starts.
@@ -124,7 +133,7 @@ def warn_of_coordinate(array: Any, dim: Hashable, wraps: bool) -> None:
             f"array.sortby({dim!r}). If longitudes wrap round inside the region, "
             "first renumber them to run on across it."
         )
-    elif wraps and index.dtype.kind in "iuf" and _repeats_meridian(array[dim]):
+    elif wraps and index.dtype.kind in "iuf" and _repeats_meridian(array, dim):
         warn(
             f"The ends of the raster's coordinate {dim!r} lie {_TURN} apart. If those "
             "are degrees, one meridian is there twice and wrap links it to itself. "
@@ -132,6 +141,9 @@ def warn_of_coordinate(array: Any, dim: Hashable, wraps: bool) -> None:
         )
 
 
-def _repeats_meridian(coordinate: Any) -> bool:
+def _repeats_meridian(array: Any, dim: Hashable) -> bool:
+    if dim not in array.coords:
+        return False
+    coordinate = index_of(array, dim)
     span = abs(float(coordinate[-1]) - float(coordinate[0]))
     return abs(span - _TURN) < span / coordinate.size / 2

@@ -36,7 +36,7 @@ def usable_maps(
     """
     if not grid.stacked:
         lone = summaries[()]
-        require_cells(grid.array, lone.moments.n if lone else 0)
+        require_cells(grid.array, lone.moments.n if lone else 0, grid.nodata.limited)
         if lone and (reason := _lack_of_pattern(lone)):
             if local:
                 raise ValueError(reason)

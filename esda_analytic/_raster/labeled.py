@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs.nodata import Nodata, read_nodata
+from .._inputs.nodata import STALE_RANGE, Nodata, read_nodata
 from .._inputs.sites import MIN_SITES
 from .._statistics.clusters import Scheme
-from .axes import read_dims, read_wrap, rioxarray_dims, warn_of_coordinate
+from .axes import index_of, read_dims, read_wrap, rioxarray_dims, warn_of_coordinate
 from .eager import Key, Passes
 
 #: What a coordinate's encoding says of its meaning. The rest, such as codecs and chunk
@@ -93,7 +93,7 @@ class Grid(NamedTuple):
     def names(self) -> dict[Key, str]:
         """Name each map by its coordinates, for messages. A lone map has no name."""
         labels = [
-            [f"{dim}={label}" for label in self.array.get_index(dim).to_flat_index()]
+            [f"{dim}={label}" for label in index_of(self.array, dim).to_flat_index()]
             for dim in self.stacked
         ]
         names = (" ".join(parts).replace(" 00:00:00", "") for parts in product(*labels))
@@ -106,13 +106,13 @@ class Grid(NamedTuple):
         return f"{len(keys):,} of {len(names):,} maps ({', '.join(first)})"
 
 
-def require_cells(array: Any, n: int) -> None:
+def require_cells(array: Any, n: int, limited: bool = False) -> None:
     """Refuse a raster with `n` values, unless that is enough for a test."""
     if n < MIN_SITES:
         raise ValueError(
             f"A test needs at least {MIN_SITES} cells with values; the raster has {n} "
             f"among its {array.size:,}. Check its extent, and its nodata value and "
-            "valid range in array.attrs."
+            "valid range in array.attrs." + f" {STALE_RANGE}" * limited
         )
 
 
@@ -188,6 +188,8 @@ def local_dataset(
         "long_name": scheme.title,
         "flag_values": np.arange(len(scheme.labels), dtype=np.int8),
         "flag_meanings": " ".join(x.replace(" ", "_") for x in scheme.labels),
+        # rioxarray fills with this. A _FillValue would make xarray read back floats.
+        "nodata": scheme.labels.index("Undefined"),
     }
     encoding = {k: v for k, v in array.encoding.items() if k == "grid_mapping"}
     order = [dims.index(dim) for dim in array.dims]
@@ -223,5 +225,5 @@ def _dataset(variables: dict[str, Any], coords: Any, settings: dict[str, Any]) -
 
 
 def _nodata_of(data: Any) -> dict[str, float]:
-    """Declare NaN as nodata, for GeoTIFF. Empty cells have a cluster code instead."""
+    """Declare NaN as nodata, for GeoTIFF, if `data` holds floats."""
     return {"_FillValue": np.nan} if data.dtype.kind == "f" else {}

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from esda_analytic import InputWarning, raster_lisa
+from esda_analytic import AccuracyWarning, InputWarning, raster_global, raster_lisa
 from esda_analytic._formulas.paper import TINY
 from esda_analytic._raster import discoveries
 from esda_analytic._raster.lazy import LazyPasses
@@ -54,6 +54,26 @@ def test_holm_is_refused_on_split_maps_before_any_is_read():
 def test_the_ends_of_crit_value(crit_value):
     options = {"method": "beta", "correction": "by", "crit_value": crit_value}
     check(make("smooth"), (7, 17), "moran", **options)
+
+
+@pytest.mark.parametrize("chunks", [None, (7, 9)])
+def test_the_default_formula_warns_of_a_correction(chunks):
+    array = raster(make("smooth"), chunks)
+    assert raster_lisa(array).method == "beta"
+    with pytest.warns(AccuracyWarning, match="correction.*method='accurate'"):
+        warned = raster_lisa(array, correction="fdr")
+    assert warned.identical(raster_lisa(array, correction="fdr", method="beta"))
+    raster_lisa(array, correction="fdr", method="accurate").compute()
+
+
+@pytest.mark.parametrize(
+    ("function", "ran"), [(raster_lisa, "exact"), (raster_global, "moments")]
+)
+def test_a_result_names_the_accurate_method_that_ran(function, ran):
+    array = raster(make("ties"))
+    found = function(array, method="accurate")
+    assert found.attrs["method"] == ran
+    assert found.identical(function(array, method=ran))
 
 
 def test_no_correction_adds_nothing():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from esda_analytic import InputWarning, raster_lisa
+from esda_analytic import InputWarning, raster_global, raster_lisa
 
 xr = pytest.importorskip("xarray")
 rioxarray = pytest.importorskip("rioxarray")
@@ -54,7 +54,61 @@ def test_geotiff_to_geotiff(tmp_path, scene, expected, masked, chunks):
             assert back.dtype == expected[name].dtype
             assert_allclose(back[0], expected[name], rtol=1e-9)
             nodata = back.rio.nodata
-            assert np.isnan(nodata) if name == "p_sim" else nodata is None
+            assert np.isnan(nodata) if name == "p_sim" else nodata == 6
+
+
+def clipped(result):
+    left, bottom, right, top = result.rio.bounds()
+    corners = [(left, bottom), (right, bottom), (right, top), (left, bottom)]
+    return result.rio.clip([{"type": "Polygon", "coordinates": [corners]}])
+
+
+def padded(result):
+    return result.rio.pad_box(*np.add(result.rio.bounds(), [-90, -90, 90, 90]))
+
+
+def reprojected(result):
+    return result.rio.reproject(32614)
+
+
+@pytest.mark.parametrize("reframe", [clipped, padded, reprojected])
+@pytest.mark.parametrize("statistic", ["moran", "getisord"])
+def test_cells_that_rioxarray_adds_are_undefined(scene, reframe, statistic):
+    lisa = raster_lisa(scene, statistic, **OPTIONS)
+    undefined = lisa.cluster.flag_meanings.split().index("Undefined")
+    empty = reframe(lisa.p_sim).isnull()
+    assert empty.sum() > lisa.p_sim.isnull().sum()
+    for cluster in (reframe(lisa.cluster), reframe(lisa).cluster):
+        assert (cluster.dtype, cluster.rio.nodata) == (np.int8, undefined)
+        assert_array_equal(cluster == undefined, empty)
+
+
+@pytest.mark.parametrize("names", [("lat", "lon"), ("y", "x"), None], ids=str)
+@pytest.mark.parametrize("chunks", [{}, 16], ids=str)
+def test_indexes_that_are_not_pandas(scene, expected, names, chunks):
+    if not hasattr(getattr(xr, "indexes", None), "NDPointIndex"):
+        pytest.skip("This xarray is too old.")
+    if names:
+        lat, lon = xr.broadcast(scene.y, scene.x)
+        array = scene.assign_coords(lat=lat.variable, lon=lon.variable)
+        array = array.drop_indexes(["y", "x"])
+        if names == ("y", "x"):
+            array = array.drop_vars(names).rename(y="i", x="j")
+            array = array.rename(lat="y", lon="x")
+        array = array.set_xindex(names, xr.indexes.NDPointIndex)
+    else:
+        steps = xr.indexes.RangeIndex.arange(0, 40, 1, dim="x")
+        array = scene.assign_coords(xr.Coordinates.from_xindex(steps))
+    stack = array.expand_dims(time=[1, 2]).chunk(chunks)
+    dims = array.dims
+    for given in (array, stack):
+        found = raster_lisa(given, dims=dims, **OPTIONS)
+        assert set(found.xindexes) == set(given.xindexes)
+        assert_allclose(found.p_sim.values.reshape(-1, 33, 40)[-1], expected.p_sim)
+        assert_allclose(
+            raster_global(given, dims=dims, **OPTIONS).p_sim,
+            raster_global(scene, **OPTIONS).p_sim,
+        )
 
 
 @pytest.mark.parametrize("coordinates", [True, False])
