@@ -2,8 +2,10 @@
 
 from typing import Any
 
-import numpy as np
+from scipy import sparse
 
+from ._graphs.links import Links
+from ._graphs.reach import estimate_reach
 from ._inputs.containers import pack
 from ._inputs.options import whole_number
 from ._inputs.weights import read_weights
@@ -32,7 +34,8 @@ def neighbors_within(w: Any, k: int) -> Any:
     Raises
     ------
     ValueError
-        If the result would hold more than 200 million links.
+        If the result would hold more than 200 million links. That is estimated from a
+        sample of sites before any are built, and counted as they are.
 
     Examples
     --------
@@ -42,30 +45,38 @@ def neighbors_within(w: Any, k: int) -> Any:
     """
     k = whole_number("k", k, 1)
     weights = read_weights(w)
-    step = reach = newest = weights.links.matrix()
-    for _ in range(k - 1):
-        _require_room(newest, step, k)
-        newest = (newest @ step) > reach
-        if not newest.nnz:
-            break
-        reach = reach + newest
-    focal = np.repeat(np.arange(reach.shape[0]), np.diff(reach.indptr))
-    reach.data[focal == reach.indices] = False
-    reach.eliminate_zeros()
+    _require_room(weights.links, k)
+    step = newest = weights.links.matrix()
+    own = sparse.eye_array(weights.links.n, dtype=bool, format="csr")
+    reach = step + own
+    for steps in range(1, k + 1):
+        if steps > 1:
+            newest = (newest @ step) > reach
+            if not newest.nnz:
+                break
+            reach = reach + newest
+        if reach.nnz - own.nnz > MAX_LINKS:
+            raise _too_many(reach.nnz - own.nnz, k, steps - 1)
+    reach = reach > own
     reach.sort_indices()
-    _require_at_most(reach.nnz, k)
     return pack(reach.astype(float), weights.ids, weights.kind, "b")
 
 
-def _require_room(newest: Any, step: Any, k: int) -> None:
-    """Estimate from a sample of rows what one more step adds, before building it."""
-    stride = max(newest.shape[0] // 200, 1)
-    _require_at_most((newest[::stride] @ step).nnz * stride, k)
+def _require_room(links: Links, k: int) -> None:
+    """Refuse neighbourhoods that a sample of sites shows to be too large."""
+    if k == 1 or links.n * (links.n - 1) <= MAX_LINKS:
+        return
+    fitting = int(len(links.indices) <= MAX_LINKS)
+    for steps, (count, margin) in enumerate(estimate_reach(links, k), 1):
+        if count - margin > MAX_LINKS:
+            raise _too_many(round(count), k, fitting)
+        if count + margin <= MAX_LINKS:
+            fitting = steps
 
 
-def _require_at_most(links: int, k: int) -> None:
-    if links > MAX_LINKS:
-        raise ValueError(
-            f"Neighbourhoods of {k} steps need about {links:,} links or more, and the "
-            f"limit is {MAX_LINKS:,}. Use a smaller k."
-        )
+def _too_many(links: int, k: int, fitting: int) -> ValueError:
+    remedy = f"a smaller k, such as {fitting}" if fitting else "fewer links in w"
+    return ValueError(
+        f"Neighbourhoods of {k} steps need about {links:,} links or more, and the "
+        f"limit is {MAX_LINKS:,}. Use {remedy}."
+    )

@@ -1,7 +1,11 @@
 """`neighbors_within`, against shortest paths."""
 
+import re
+
 import numpy as np
 import pytest
+from libpysal.weights import lat2SW
+from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from esda_analytic import neighbors, neighbors_within
@@ -64,3 +68,46 @@ def test_too_many_links(monkeypatch):
     monkeypatch.setattr(neighbors, "MAX_LINKS", 500)
     with pytest.raises(ValueError, match="limit is 500. Use a smaller k"):
         neighbors_within(as_csr(lattice(8)), 4)
+
+
+def lattice_links(side, k):
+    """Count the pairs within k queen's steps: those within k on both axes."""
+    return (side * (2 * k + 1) - k * (k + 1)) ** 2 - side**2
+
+
+@pytest.fixture
+def nothing_built(monkeypatch):
+    """Fail on any product with more rows than a sample has."""
+    product = sparse.csr_array.__matmul__
+
+    def sample_only(a, b):
+        assert not sparse.issparse(b) or a.shape[0] < 1000
+        return product(a, b)
+
+    monkeypatch.setattr(sparse.csr_array, "__matmul__", sample_only)
+
+
+@pytest.mark.usefixtures("nothing_built")
+def test_too_many_links_are_refused_before_any_are_built():
+    with pytest.raises(ValueError, match="limit is 200,000,000") as error:
+        neighbors_within(lat2SW(300, 300, "queen"), 40)
+    k = int(re.search(r"such as (\d+)", str(error.value))[1])
+    assert lattice_links(300, k) <= 200_000_000 < lattice_links(300, k + 2)
+
+
+@pytest.mark.usefixtures("nothing_built")
+def test_a_small_dense_part_is_not_missed(monkeypatch):
+    monkeypatch.setattr(neighbors, "MAX_LINKS", 5000)
+    links = sparse.lil_array((200_000, 200_000))
+    links[0, 1:101] = links[1:101, 0] = 1
+    with pytest.raises(ValueError, match="such as 1"):
+        neighbors_within(links, 2)
+
+
+def test_the_limit_itself_is_counted_and_not_estimated(monkeypatch):
+    w, count = lat2SW(20, 20, "queen"), lattice_links(20, 3)
+    monkeypatch.setattr(neighbors, "MAX_LINKS", count)
+    assert neighbors_within(w, 3).nnz == count
+    monkeypatch.setattr(neighbors, "MAX_LINKS", count - 1)
+    with pytest.raises(ValueError, match=f"{count:,} links.*such as 2"):
+        neighbors_within(w, 3)
