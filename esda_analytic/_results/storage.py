@@ -1,5 +1,7 @@
 """A result's input as plain arrays and strings, for pickling."""
 
+import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -81,6 +83,9 @@ def _store_level(level: pd.Index) -> dict[str, Any]:
     else:
         values = level.astype(object).to_numpy()
         stored.update(values=np.where(pd.isna(values), None, values))
+        if hasattr(getattr(level.dtype, "pyarrow_dtype", None), "ordered"):
+            entries = level.array.__arrow_array__().combine_chunks().dictionary
+            stored.update(dictionary=entries.to_pylist())
     return stored
 
 
@@ -108,4 +113,45 @@ def _restore_level(stored: dict[str, Any]) -> pd.Index:
             return instants.tz_convert(stored["zone"])
         except (KeyError, ValueError):
             return instants  # The zone has no name that is known here.
-    return pd.Index(stored["values"], dtype=dtype, name=name, tupleize_cols=False)
+    values = stored["values"]
+    # A type that cannot be rebuilt from its name must not cost the user the result.
+    with suppress(AttributeError, ImportError, RuntimeError, TypeError, ValueError):
+        if dtype.endswith("[pyarrow]"):
+            return pd.Index(_restore_arrow(stored), name=name)
+        return pd.Index(values, dtype=dtype, name=name, tupleize_cols=False)
+    return pd.Index(values, dtype=object, name=name, tupleize_cols=False)
+
+
+def _restore_arrow(stored: dict[str, Any]) -> Any:
+    import pyarrow as pa
+    from pyarrow import compute
+
+    kind = _arrow_type(stored["dtype"].removesuffix("[pyarrow]"))
+    if not pa.types.is_dictionary(kind):
+        return pd.array(stored["values"], dtype=pd.ArrowDtype(kind))
+    values = pa.array(stored["values"], kind.value_type)
+    # Release 0.2.0 did not store the dictionary, and so neither its order.
+    entries = values.unique().drop_null()
+    if "dictionary" in stored:
+        entries = pa.array(stored["dictionary"], values.type)
+    codes = compute.index_in(values, entries).cast(kind.index_type)
+    coded = pa.DictionaryArray.from_arrays(codes, entries, ordered=kind.ordered)
+    return pd.arrays.ArrowExtensionArray(coded)
+
+
+def _arrow_type(name: str) -> Any:
+    """Read the name of an Arrow type; pandas reads few of those with parameters."""
+    import pyarrow as pa
+
+    if found := re.fullmatch(
+        r"dictionary<values=(.+), indices=(.+), ordered=(.)>", name
+    ):
+        values, indices = map(_arrow_type, found.group(1, 2))
+        return pa.dictionary(indices, values, found[3] == "1")
+    if found := re.fullmatch(r"(decimal\d+)\((\d+), (-?\d+)\)", name):
+        return getattr(pa, found[1])(int(found[2]), int(found[3]))
+    if found := re.fullmatch(r"fixed_size_binary\[(\d+)\]", name):
+        return pa.binary(int(found[1]))
+    if found := re.fullmatch(r"timestamp\[(\w+), tz=(.+)\]", name):
+        return pa.timestamp(found[1], found[2])
+    return pa.type_for_alias(name)

@@ -2,12 +2,15 @@
 
 import copy
 import datetime
+import io
 import pickle
 import runpy
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from sklearn import clone
 
@@ -87,6 +90,38 @@ def test_every_kind_of_index_survives(index):
     pd.testing.assert_index_equal(restored, index)
 
 
+QUARTERS = [None, *(Decimal(k) / 4 for k in range(N - 1))]
+ARROW = {
+    "dictionary": pa.array([None, *IDS[1:]]).dictionary_encode(),
+    "ordered": pa.DictionaryArray.from_arrays(
+        pa.array([2, 0, 1] * 4, pa.int8()), [2**60 + 1, 7, 2**60, 5], ordered=True
+    ),
+    "decimal": pa.array(QUARTERS, pa.decimal128(5, 2)),
+    "wide-decimal": pa.array(QUARTERS, pa.decimal256(50, 3)),
+    "bytes": pa.array([site.encode() for site in IDS], pa.binary(4)),
+    "text": pa.array(IDS),
+    "zone": pa.array(range(N), pa.timestamp("s", "Europe/Paris")),
+}
+
+
+def on_arrow_index(labels):
+    index = pd.Index(pd.arrays.ArrowExtensionArray(labels), name="site")
+    return CASE["Moran_Local"](pd.Series(Y, index), as_csr(LINKS))
+
+
+@pytest.mark.parametrize("labels", ARROW.values(), ids=ARROW)
+def test_an_arrow_index_survives(labels):
+    result = on_arrow_index(labels)
+    for restored in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
+        assert pa.array(restored.to_frame().index.array).equals(labels)
+
+
+def test_an_index_of_a_nested_type_comes_back_as_objects():
+    records = [{"site": site} for site in IDS]
+    restored = copy.deepcopy(on_arrow_index(pa.array(records)))
+    assert restored.to_frame().index.tolist() == records
+
+
 def test_a_time_zone_with_an_unknown_name_comes_back_as_utc():
     index = DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=1), "Office"))
     result = CASE["Moran_Local"](pd.Series(Y, index), as_csr(LINKS))
@@ -145,3 +180,24 @@ def test_each_format_still_opens(number, classes):
         assert_same(restored, original, rtol=1e-9)
         assert restored.__getstate__()["format"] == 2
         assert_same(round_trip(restored), original, rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", range(3), ids=["text", "dictionary", "decimal"])
+def test_the_pickles_of_release_0_2_0_open_whole(kind):
+    maker = runpy.run_path(str(PICKLES / "make_release_0_2_0.py"))
+    index = [pd.Index(maker["IDS"], name="site"), *maker["INDEXES"]][kind]
+    entries = pickle.loads((PICKLES / "release_0_2_0.pickle").read_bytes())[kind]
+    classes = set()
+    for stored, expected in entries:
+        # A Decimal is the one label here that is not a built-in type.
+        unpickler = pickle.Unpickler if kind == 2 else PlainUnpickler
+        result = unpickler(io.BytesIO(stored)).load()
+        classes.add(type(result))
+        found = maker["numbers"](result)
+        for name, value in expected.items():
+            np.testing.assert_allclose(found[name], value, 1e-9, 1e-12, err_msg=name)
+        assert dense(result.w).any()
+        if "Local" in type(result).__name__:
+            labels = result.to_frame().index
+            pd.testing.assert_index_equal(labels, index, exact=kind > 0)
+    assert len(classes) == 17
