@@ -1,5 +1,6 @@
 """The notice that a `W` is not transformed in place, as it is by esda."""
 
+from traceback import walk_stack
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ def warn_if_esda_would_transform(w: Any, weights: Weights, transformation: str) 
         return
     if w.transform == "O" and _is_unchanged_by(transformation, weights):
         return
+    if _is_in_correlogram():
+        return
     _given = True
     warn(
         f"esda would have set w.transform = {transformation!r} on this W, and "
@@ -28,6 +31,12 @@ def warn_if_esda_would_transform(w: Any, weights: Weights, transformation: str) 
         "this.",
         MigrationWarning,
     )
+
+
+def _is_in_correlogram() -> bool:
+    """Tell whether `esda.correlogram` is calling: it builds a W, and discards it."""
+    modules = (frame.f_globals.get("__name__") for frame, _ in walk_stack(None))
+    return "esda.correlogram" in modules
 
 
 def _is_unchanged_by(transformation: str, weights: Weights) -> bool:

@@ -3,6 +3,8 @@
 import pickle
 import warnings
 
+import esda
+import geopandas as gpd
 import numpy as np
 import pytest
 
@@ -64,6 +66,17 @@ def test_the_notice_comes_once_and_points_at_the_caller(notices):
 @pytest.mark.parametrize("make", [as_graph, as_wsp, as_csr])
 def test_other_types_get_no_notice(make, notices):
     assert not notices(lambda: CASE["Moran"](Y, make(LINKS)))
+
+
+def test_a_correlograms_own_w_neither_gives_the_notice_nor_uses_it_up(notices):
+    points = gpd.GeoSeries.from_xy(np.arange(N), np.zeros(N))
+    options = {"stat_kwargs": {"method": "beta"}, "n_jobs": 1}
+
+    def script():
+        esda.correlogram(points, Y, [1, 2], ea.Moran_Analytic, **options)
+        ea.Geary_Analytic(Y, as_w(LINKS), method="beta")
+
+    assert [notice.filename for notice in notices(script)] == [__file__]
 
 
 def test_functions_that_esda_lacks_give_no_notice(notices):
