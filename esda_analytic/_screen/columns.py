@@ -1,7 +1,7 @@
 """The test of every column of a table that is in memory."""
 
+import zlib
 from collections import defaultdict
-from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -86,7 +86,9 @@ class Screener:
         for columns in track(batches, "screen", progress):
             test = self._test_sparse if table.thin[columns[0]] else self._test_dense
             for column in test(table, columns, found):
-                by_gaps[sha256(self._present(table, column)).digest()].append(column)
+                # The key is the whole pattern, so no two patterns share one.
+                present = np.packbits(self._present(table, column))
+                by_gaps[zlib.compress(present.tobytes(), 1)].append(column)
         for group in track(list(by_gaps.values()), "screen, with gaps", progress):
             self._test_with_gaps(table, np.array(group), found)
         return found
