@@ -19,7 +19,11 @@ from ._inputs.weights import (
 )
 from ._report.corrections import adjust, check_correction
 from ._screen.columns import Screener
-from ._screen.groups import GroupScreener, read_groups, warn_if_disconnected
+from ._screen.groups import (
+    GroupScreener,
+    read_groups,
+    warn_if_disconnected,
+)
 from ._screen.tables import check_shape, is_lazy, read_table
 from ._statistics.geary import GlobalGeary
 from ._statistics.moran import GlobalMoran
@@ -55,8 +59,9 @@ def screen(
     ----------
     table : DataFrame, 2-D array, SciPy sparse matrix or Dask array
         One row per site, in the order of the weights, and one column per variable.
-        pandas, polars, Arrow and xarray tables keep their column names. Sparse input
-        is made dense only a few columns at a time. A Dask array, with dense or sparse
+        pandas, polars, Arrow and xarray tables keep their column names, and a pandas
+        index that Parquet or Arrow stored as a column is not tested. Sparse input is
+        made dense only a few columns at a time. A Dask array, with dense or sparse
         chunks, is computed on Dask's current scheduler.
     w : W, Graph, WSP, or SciPy or NumPy matrix
         The weights, which are never changed.
@@ -88,7 +93,7 @@ def screen(
         Whether a run of more than two seconds draws a bar, in a terminal or notebook.
     binarize : bool
         Whether every neighbour counts equally. False keeps the sizes of up to 50
-        million weights; if they are unequal, only "moments" applies.
+        million weights; if they are unequal, only "accurate" applies.
 
     Returns
     -------
@@ -123,7 +128,7 @@ def screen(
     )
     definition = _STATISTICS[choose("statistic", statistic, tuple(_STATISTICS))]
     check_correction(correction)
-    weights = read_weights(w, options.original, options.sized)
+    weights = read_weights(w, options.original, options.sized, options.transformation)
     options.require_fit_for(weights.links.sizes)
     table, index, names = read_table(table)
     check_shape(table.shape, weights.links.n)

@@ -1,5 +1,6 @@
 """Moving between libpysal's and SciPy's weights objects and bare CSR arrays."""
 
+import copy
 import struct
 from collections import deque
 from contextlib import suppress
@@ -13,6 +14,7 @@ from libpysal.weights import WSP, W
 from scipy import sparse
 
 from .._typing import Floats, Ints
+from .frames import native
 
 
 class Rows(NamedTuple):
@@ -55,7 +57,7 @@ def unpack(w: Any, original: bool = False) -> tuple[Rows, pd.Index | None, str]:
 
 
 def count_links(w: Any) -> int:
-    """Count the entries of `w`, without copying them; 0 for an unknown type."""
+    """Count the entries of `w`, without unpacking them; 0 for an unknown type."""
     if isinstance(w, W):
         return sum(map(len, w.neighbors.values()))
     if isinstance(w, Graph):
@@ -67,12 +69,13 @@ def count_links(w: Any) -> int:
 
 
 def _ids_of_wsp(w: WSP) -> pd.Index:
-    # Unless it was given, id_order is a copy of the index in a slow Python list.
-    cache = getattr(w, "_cache", None)
-    if cache == {} and not hasattr(w, "_id_order"):
-        return w.index
-    ids = _as_index(w.id_order)
-    return w.index if w.index.to_flat_index().equals(ids) else ids
+    # Unless it was given, id_order copies the index to a slow Python list, and caches
+    # that. So ask a twin that has its own caches, and no index to copy.
+    twin = copy.copy(w)
+    vars(twin).update({k: v.copy() for k, v in vars(w).items() if isinstance(v, dict)})
+    twin.index, index = pd.RangeIndex(0), native(w.index)
+    ids = _as_index(twin.id_order)
+    return index if ids.empty or index.to_flat_index().equals(ids) else ids
 
 
 def _as_index(ids: Any) -> pd.Index:
@@ -80,7 +83,7 @@ def _as_index(ids: Any) -> pd.Index:
     if isinstance(ids, list) and set(map(type, ids)) <= {int, np.int32, np.int64}:
         with suppress(OverflowError):
             return pd.Index(np.fromiter(ids, np.int64, len(ids)))
-    return pd.Index(ids, tupleize_cols=False)
+    return pd.Index(native(ids), tupleize_cols=False)
 
 
 def _rows_of_matrix(matrix: Any) -> Rows:
@@ -156,10 +159,13 @@ def _flatten(lists: list[Any], code: str) -> Floats:
 
 
 def _table_of(graph: Graph) -> pd.Series:
-    # The public table is a copy of the private one, and stays in the caller's cache.
-    table = getattr(graph, "_adjacency", None)
-    usable = isinstance(table, pd.Series) and table.index.nlevels == 2
-    return table if usable else graph.adjacency
+    # The table is a cached copy. Reading a twin's keeps it out of the caller's cache,
+    # and passes over any edits to that copy, as the Graph itself does.
+    twin = copy.copy(graph)
+    vars(twin).pop("adjacency", None)
+    with suppress(AttributeError):  # A subclass may have set the table itself.
+        return twin.adjacency
+    return graph.adjacency
 
 
 def _rows_of_graph(graph: Graph) -> tuple[Rows, pd.Index]:
@@ -192,10 +198,20 @@ def _rows_of_graph(graph: Graph) -> tuple[Rows, pd.Index]:
     return _rows_of_matrix(matrix), ids.rename(None)
 
 
-def pack(matrix: sparse.csr_array, ids: Any, kind: str, transformation: str) -> Any:
-    """Wrap a matrix as weights of the named type, marked with its transformation."""
+def pack(
+    matrix: sparse.csr_array,
+    ids: Any,
+    kind: str,
+    transformation: str,
+    original: sparse.csr_array | None = None,
+) -> Any:
+    """Wrap a matrix as weights of the named type, marked with its transformation.
+
+    A `W` also keeps the weights from which every other transform starts. They are
+    `original`, which has the same entries in the same order, or else the matrix.
+    """
     if kind == "W":
-        return _to_w(matrix, ids, transformation.upper())
+        return _to_w(matrix, ids, transformation.upper(), original)
     if kind == "Graph":
         return _to_graph(matrix, ids, transformation.upper())
     if kind == "WSP":
@@ -203,14 +219,20 @@ def pack(matrix: sparse.csr_array, ids: Any, kind: str, transformation: str) -> 
     return matrix.toarray() if kind == "ndarray" else getattr(sparse, kind)(matrix)
 
 
-def _to_w(matrix: sparse.csr_array, ids: pd.Index, transformation: str) -> W:
+def _to_w(
+    matrix: sparse.csr_array,
+    ids: pd.Index,
+    transformation: str,
+    original: sparse.csr_array | None,
+) -> W:
     order, bounds = ids.tolist(), list(pairwise(matrix.indptr.tolist()))
 
     def by_site(flat: list[Any]) -> dict[Any, list[Any]]:
         return {i: flat[a:b] for i, (a, b) in zip(order, bounds, strict=True)}
 
     neighbors = by_site(ids[matrix.indices].tolist())
-    w = W(neighbors, id_order=order, silence_warnings=True)
+    weights = by_site((matrix if original is None else original).data.tolist())
+    w = W(neighbors, weights, id_order=order, silence_warnings=True)
     w.transformations[transformation] = by_site(matrix.data.tolist())
     w.transform = transformation
     return w

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._warnings import warn
+from .frames import native
 from .nodata import is_xarray
 
 #: The share of labels that two indexes must have in common to name the same sites.
@@ -22,9 +23,9 @@ _WEIGHTS_ORDER = "w.id_order (W) or w.unique_ids (Graph)"
 def labels_of(values: Any) -> pd.Index | None:
     """Return the labels of the rows of a pandas or xarray object, if it has any."""
     if isinstance(values, pd.Series | pd.DataFrame):
-        return values.index
+        return native(values.index)
     if is_xarray(values, "DataArray") and values.ndim:
-        return values.indexes.get(values.dims[0])
+        return native(values.indexes.get(values.dims[0]))
     return None
 
 
@@ -61,13 +62,18 @@ def warn_if_reordered(indexes: dict[str, Any], ids: pd.Index | None) -> None:
 
 def first_step(index: pd.Index, ids: Any) -> str:
     """Say what must be done before ``.loc[ids]`` can work, if anything."""
-    absent = ~ids.to_flat_index().isin(index.to_flat_index())
+    absent = ~_as_objects(ids).isin(_as_objects(index))
     if not absent.any():
         return ""
     example = ids[absent][:1].tolist()[0]
     if index.nlevels > ids.nlevels:
         return f"index it by the ids alone, such as {example!r}, and "
     return f"give it the same labels (it lacks {example!r}) and "
+
+
+def _as_objects(index: pd.Index) -> pd.Index:
+    """Return labels that compare with any others; Arrow's types refuse to."""
+    return pd.Index(index.to_numpy(object), dtype=object, tupleize_cols=False)
 
 
 def is_reordering(index: pd.Index, ids: pd.Index | None) -> bool:
@@ -141,6 +147,8 @@ def _same_order(index: pd.Index, ids: pd.Index) -> bool | None:
             return None  # The weights give positions, and the index ids of its own.
         index, ids = pd.Index(mine), pd.Index(theirs)
         least = min(_SHARED_NUMBERS * n, n - 1)
+    elif index.dtype != ids.dtype or isinstance(ids.dtype, pd.ArrowDtype):
+        index, ids = _as_objects(index), _as_objects(ids)
     if not ids.is_unique:
         return None
     places = ids.get_indexer(index)

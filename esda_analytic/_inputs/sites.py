@@ -11,6 +11,7 @@ from .._graphs.links import Links
 from .._typing import Floats, Mask, Number
 from .._warnings import warn
 from .containers import pack
+from .frames import has_stored_index, to_pandas
 from .order import labels_of, warn_if_reordered
 from .values import describe, omit_unpopulated, read_values, require_marks
 from .weights import (
@@ -110,15 +111,41 @@ class Sites:
             return own
         return self.full(links.by_row(np.maximum, links.sizes, 1.0), 1.0)
 
-    def export(self, matrix: sparse.csr_array, transformation: str) -> Any:
-        """Wrap the kept sites' matrix in the caller's type; the rest are islands."""
-        if self.keep is not None:
-            n = len(self.keep)
-            counts = self.full(np.diff(matrix.indptr), 0)
-            indptr = np.concatenate([[0], np.cumsum(counts)])
-            indices = np.flatnonzero(self.keep)[matrix.indices]
-            matrix = sparse.csr_array((matrix.data, indices, indptr), shape=(n, n))
-        return pack(matrix, self.weights.ids, self.weights.kind, transformation)
+    def export(
+        self, matrix: sparse.csr_array, transformation: str, as_given: bool
+    ) -> Any:
+        """Wrap the kept sites' matrix in the caller's type; the rest are islands.
+
+        The transformation started from the rows' weights `as_given`, or else from 1.
+        """
+        ids, kind, original = self.weights.ids, self.weights.kind, None
+        if kind == "W":
+            level = self.scale("o" if as_given else "b")
+            original = self._widened(_rescaled(matrix, self.links, level))
+        return pack(self._widened(matrix), ids, kind, transformation, original)
+
+    def _widened(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        """Give the kept sites' matrix an empty row and column for each other site."""
+        if self.keep is None:
+            return matrix
+        n = len(self.keep)
+        counts = self.full(np.diff(matrix.indptr), 0)
+        indptr = np.concatenate([[0], np.cumsum(counts)])
+        indices = np.flatnonzero(self.keep)[matrix.indices]
+        return sparse.csr_array((matrix.data, indices, indptr), shape=(n, n))
+
+
+def _rescaled(
+    matrix: sparse.csr_array, links: Links, level: Floats
+) -> sparse.csr_array:
+    """Scale the rows of a matrix of `links` and self-weights to mean links `level`."""
+    focal = np.repeat(np.arange(links.n), np.diff(matrix.indptr))
+    entries = Links(matrix.indptr, matrix.indices)
+    heaviest = entries.by_row(np.maximum, matrix.data * (focal != matrix.indices))
+    if links.sizes is not None:
+        level = level * links.by_row(np.maximum, links.sizes, 1.0)
+    data = matrix.data / np.where(heaviest > 0, heaviest, 1.0)[focal] * level[focal]
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def read_sites(
@@ -129,7 +156,9 @@ def read_sites(
     A variable named ``b`` is a population. With `marks`, all must be indicators.
     """
     n = weights.links.n
-    columns = {name: read_values(values, name, n) for name, values in data.items()}
+    loaded = {name: to_pandas(values, name) for name, values in data.items()}
+    columns = {name: read_values(values, name, n) for name, values in loaded.items()}
+    data = data | {k: v for k, v in loaded.items() if has_stored_index(v)}
     if "b" in columns:
         columns["b"] = omit_unpopulated(columns["b"], nan_policy)
     indexes = {

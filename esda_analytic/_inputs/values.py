@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from esda.smoothing import assuncao_rate
 from scipy import sparse
 
 from .._typing import Floats, Mask
@@ -18,18 +17,24 @@ from .nodata import is_xarray, read_nodata, warn_if_limits_cut
 _NUMERAL = re.compile(r"\W*\d[\d\W]*([eE]\W?\d+)?")
 
 
+def load(data: Any) -> Any:
+    """Bring a lazy, sparse or xarray array into a dense one; pass on anything else."""
+    if is_xarray(data, "DataArray", "Variable"):
+        data = data.data
+    if hasattr(data, "__dask_graph__"):
+        data = data.compute()  # NumPy's own conversion would drop a mask.
+    return data.toarray() if sparse.issparse(data) else data
+
+
 def as_floats(data: Any, name: str) -> Floats:
     """Copy numbers of any dtype and shape to float64; missing entries become NaN."""
     if (nodata := read_nodata(data, name)).declared:
-        stored = data.to_numpy()
+        stored = load(data)
         values = as_floats(stored, name)
         values[nodata.marks(stored)] = np.nan
         warn_if_limits_cut(nodata, nodata.count_codes(stored), name)
         return values
-    if sparse.issparse(data):
-        data = data.toarray()
-    elif hasattr(data, "__dask_graph__") and not is_xarray(data, "DataArray"):
-        data = data.compute()  # NumPy's own conversion would drop a mask.
+    data = load(data)
     if isinstance(data, np.ma.MaskedArray):
         values = np.full(data.shape, np.nan)
         shown = ~np.ma.getmaskarray(data)
@@ -98,9 +103,9 @@ def read_values(data: Any, name: str, n: int) -> Floats:
     data = to_pandas(data, name)
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]
-    several = isinstance(data, pd.DataFrame)
-    shape = data.shape if several or sparse.issparse(data) else None
-    if shape is None or np.prod(shape) == n:
+    # A whole table is refused before it is loaded. Dask's unknown sizes are NaN.
+    shape: Any = getattr(data, "shape", ())
+    if len(shape) < 2 or np.isnan(shape).any() or np.prod(shape) == n:
         values = as_floats(data, name)
         if values.size == n:
             if is_coded(getattr(data, "dtype", None)) and _not_marks(values).any():
@@ -168,5 +173,13 @@ def rates(events: Floats, population: Floats, adjusted: bool, ids: Any) -> Float
     if raw.size and np.ptp(raw) <= 4 * np.spacing(abs(raw[0])):
         result[known] = 0.0 if adjusted else raw[0]
     elif raw.size and adjusted:
-        result[known] = assuncao_rate(events[known], population[known])
+        result[known] = _standardized(events[known], population[known])
     return result
+
+
+def _standardized(events: Floats, population: Floats) -> Floats:
+    """Return Assunção and Reis's (1999) empirical Bayes z-scores of the rates."""
+    mean = events.sum() / population.sum()
+    deviations, within = events / population - mean, mean / population
+    between = np.average(deviations**2, weights=population) - mean / population.mean()
+    return deviations / np.sqrt(np.where(between + within < 0, 0, between) + within)

@@ -4,16 +4,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from libpysal.weights import W
 from scipy import sparse
 
 from .._graphs.links import Links
-from .._typing import Floats, Ints
-from .._warnings import warn
+from .._typing import Floats, Ints, Mask
+from .._warnings import quietly, warn
 from .containers import Rows, count_links, unpack
 from .values import as_floats
 
 #: The most links whose sizes are kept, to limit memory: all pairs of 7,000 sites.
 MAX_WEIGHTED_LINKS = 50_000_000
+
+#: A weight was edited if it is off its transform by more than this share of its row.
+#: Rounding stays below it, even in float32.
+_EDITED = 1e-6
 
 KEEP_SIZES = "Pass binarize=False to keep their sizes, or pass binary weights."
 
@@ -34,7 +39,7 @@ class Weights(NamedTuple):
     even : bool
         Whether each row's links had equal weights, so that `level` loses nothing.
     diagonal : ndarray or None
-        The self-weights, if any was nonzero.
+        The entries of the diagonal, if any was nonzero. See `bad_diagonal`.
     """
 
     links: Links
@@ -49,24 +54,63 @@ class Weights(NamedTuple):
         """Whether `links` and `level` give back all weights off the diagonal."""
         return self.even or self.links.sizes is not None
 
+    @property
+    def bad_diagonal(self) -> bool:
+        """Whether the diagonal cannot serve as self-weights, as that of 1 / d."""
+        return self.diagonal is not None and bool(_impossible(self.diagonal).any())
 
-def read_weights(w: Any, original: bool = False, sized: bool = False) -> Weights:
+
+def _impossible(weights: Floats) -> Mask:
+    return ~((weights >= 0) & (weights < np.inf))
+
+
+def read_weights(
+    w: Any, original: bool = False, sized: bool = False, transformation: str = "o"
+) -> Weights:
     """Validate `w` and extract its links, which keep their sizes if `sized`.
 
-    See `unpack` for `original`.
+    With `original`, a `W` gives the weights from which libpysal would get the
+    `transformation`: its current ones if it has that already, and else those that it
+    had before any transform.
     """
+    original = (
+        original
+        and isinstance(w, W)
+        and w.transform not in ("O", transformation.upper())
+    )
     if sized:
         _require_few_links(count_links(w))
     (indptr, indices, data, hollow), ids, kind = unpack(w, original)
     n = len(indptr) - 1
     dtype = np.int32 if max(n, len(indices)) < 2**31 else np.int64
     links = Links(indptr.astype(dtype), indices.astype(dtype))
+    if original:
+        _warn_if_edited(w, links, data)
     level = _level_if_clean(links, data, hollow)
     if level is not None:
         return Weights(links, ids, kind, level, True, None)
     links, level, even, diagonal = _clean(Rows(links.indptr, links.indices, data))
     links = links if sized else Links(links.indptr, links.indices)
     return Weights(links, ids, kind, level, even, diagonal)
+
+
+def _warn_if_edited(w: W, entries: Links, original: Floats) -> None:
+    """Warn if a transformed W holds edits, which its `original` weights lack."""
+    current = unpack(w)[0].data
+    if w.transform == "B" and (current == 1).all():
+        return
+    with quietly():
+        now, before = (
+            data / entries.by_row(np.add, data).repeat(entries.counts)
+            for data in (current, original)
+        )
+    if (abs(np.nan_to_num(now) - np.nan_to_num(before)) > _EDITED).any():
+        warn(
+            f"The W's weights were edited after w.transform = {w.transform!r}, and "
+            "this test starts from those before any transform, as libpysal does. To "
+            "test the edited ones, pass libpysal.weights.W(w.neighbors, w.weights, "
+            "w.id_order)."
+        )
 
 
 def _require_few_links(count: int) -> None:
@@ -119,18 +163,23 @@ def _clean(rows: Rows) -> tuple[Links, Floats, bool, Floats | None]:
     indptr, indices, data, _ = rows
     n = len(indptr) - 1
     data = data.astype(float)
-    if (bad := ~((data >= 0) & (data < np.inf))).any():
+    own = indices == np.repeat(np.arange(n, dtype=indices.dtype), np.diff(indptr))
+    if (bad := _impossible(data) & ~own).any():
         raise ValueError(
-            f"The weights hold {bad.sum()} negative, NaN or infinite entries, such as "
-            f"{data[bad][0]}. Set each to 0 for no link or 1 for a link; infinite "
-            "inverse distances come from coincident points."
+            f"The weights hold {bad.sum()} negative, NaN or infinite entries between "
+            f"sites, such as {data[bad][0]}. Set each to 0 for no link or 1 for a "
+            "link; infinite inverse distances come from coincident points."
+        )
+    diagonal = np.bincount(indices[own], data[own], n)
+    data[own] = 0
+    if np.isnan(diagonal).any() and not data.any():
+        raise ValueError(
+            "The weights are NaN on the diagonal and 0 elsewhere, as after "
+            "standardising rows with an infinite diagonal. Set the diagonal to 0 "
+            "first, or pass the weights before they were standardised."
         )
     matrix = sparse.csr_array((data, indices, indptr), shape=(n, n))
     matrix.sum_duplicates()
-    diagonal = matrix.diagonal()
-    if diagonal.any():
-        focal = np.repeat(np.arange(n, dtype=indices.dtype), np.diff(matrix.indptr))
-        matrix.data[focal == matrix.indices] = 0
     matrix.eliminate_zeros()
     links, level = Links(matrix.indptr, matrix.indices).weighed(matrix.data)
     return links, level, links.sizes is None, diagonal if diagonal.any() else None
@@ -146,12 +195,17 @@ def warn_if_altered(
 
     Without `binarize`, weights are made binary only by a transformation that asks it.
     """
-    dropped = weights.diagonal is not None and not keeps_diagonal
+    dropped = weights.bad_diagonal if keeps_diagonal else weights.diagonal is not None
     diagonal = "self-weights on the diagonal were dropped"
     if binarize and not weights.whole:
         warn(
             f"Unequal weights in a row were binarised{f' and {diagonal}' * dropped}, "
             "so the result may be far from esda's, even in sign. " + remedy
+        )
+    elif dropped and keeps_diagonal:
+        warn(
+            f"The {diagonal}, since some are negative, NaN or infinite, and star alone "
+            "sets a site's own weight. Empty the diagonal to silence this."
         )
     elif dropped:
         warn(
@@ -228,7 +282,7 @@ def self_weights(weights: Weights, star: Any) -> Floats | None:
             return np.ones(n) if star else None
         return weights.diagonal / level if weights.whole else np.sign(weights.diagonal)
     own = as_floats(np.nan if isinstance(star, str) else star, "star")
-    if own.shape not in ((), (n,)) or not ((own >= 0) & (own < np.inf)).all():
+    if own.shape not in ((), (n,)) or _impossible(own).any():
         raise ValueError(
             "star must be True, False, None, or finite self-weights of 0 or more: one "
             f"number, or one for each of the {n} sites; got {star!r}."

@@ -67,12 +67,13 @@ class Result:
     def _read(self, data: dict[str, Any], w: Any, options: Options) -> None:
         """Validate and copy the input. An argument ``variables`` holds several."""
         original = options.original and not self._takes_weights_as_given
-        weights = read_weights(w, original, options.sized)
+        weights = read_weights(w, original, options.sized, options.transformation)
         options.require_fit_for(weights.links.sizes)
         if "variables" in data:
             data = split_variables(data["variables"], weights.links.n)
+        usable = weights._replace(diagonal=None) if weights.bad_diagonal else weights
         self._sites = read_sites(
-            data, weights, options.nan_policy, self._local, self._takes_marks
+            data, usable, options.nan_policy, self._local, self._takes_marks
         )
         self._options, self._defined, self._built = options, None, None
         remedy = "Pass binary weights." if self._takes_marks else KEEP_SIZES
@@ -153,7 +154,8 @@ class Result:
     @cached_property
     def w(self) -> Any:
         """The weights that the statistic used, of the caller's type."""
-        return self._sites.export(self._matrix(), self._options.transformation)
+        matrix, options = self._matrix(), self._options
+        return self._sites.export(matrix, options.transformation, options.original)
 
     @cached_property
     def y(self) -> Floats:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._graphs.links import Links
-from .._inputs.order import labels_of, warn_if_reordered
+from .._inputs.frames import native
+from .._inputs.labels import read_labels
 from .._inputs.values import describe
 from .._running import track
 from .._typing import Ints, Mask
@@ -45,16 +45,7 @@ def read_groups(
     groups: Any, n: int, ids: pd.Index | None, nan_policy: str
 ) -> tuple[pd.Index, list[Ints]]:
     """Return the labels in order, and the rows of each among `n` sites."""
-    if np.shape(groups) != (n,):
-        found = repr(groups) if np.isscalar(groups) else f"shape {np.shape(groups)}"
-        raise ValueError(
-            f"groups must hold one label for each of the {n} sites; got {found}. Pass "
-            "the column itself, such as adata.obs['sample']."
-        )
-    warn_if_reordered({"groups": labels_of(groups)}, ids)
-    if not isinstance(groups, pd.Series | pd.Index | ExtensionArray | list | tuple):
-        groups = groups if np.ma.isMaskedArray(groups) else np.asarray(groups)
-    codes, labels = pd.factorize(pd.Series(groups), sort=True)
+    codes, labels = read_labels(groups, "groups", n, ids)
     if (missing := codes < 0).all() or (missing.any() and nan_policy == "raise"):
         raise ValueError(
             f"groups has no label at {describe(missing, ids)}. Label those sites, or "
@@ -63,6 +54,14 @@ def read_groups(
     order = np.argsort(codes, kind="stable")
     starts = np.searchsorted(codes[order], range(len(labels)))
     return labels, np.split(order, starts)[1:]
+
+
+def _native(table: pd.DataFrame) -> pd.DataFrame:
+    """Put the columns in this machine's byte order; pandas selects no other's rows."""
+    if all(getattr(dtype, "isnative", True) for dtype in table.dtypes):
+        return table
+    columns = (native(column).array for _, column in table.items())
+    return pd.DataFrame(dict(enumerate(columns)), copy=False)
 
 
 class GroupScreener:
@@ -92,7 +91,7 @@ class GroupScreener:
         found = blank_findings((len(self._rows), len(names)))
         if sparse.issparse(data) and data.format != "csc":
             data = sparse.csr_array(data)
-        cells = data.iloc if isinstance(data, pd.DataFrame) else data
+        cells = _native(data).iloc if isinstance(data, pd.DataFrame) else data
         several = len(self._screeners) > 1
         for k in track(list(self._screeners), "screen", progress and several):
             rows = self._rows[k]

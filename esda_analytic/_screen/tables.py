@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._inputs.frames import to_pandas
+from .._inputs.frames import has_stored_index, to_pandas
 from .._inputs.nodata import Nodata, is_xarray, read_nodata
 from .._inputs.order import labels_of
 from .._inputs.values import as_floats
@@ -50,14 +50,16 @@ def read_table(table: Any) -> Labeled:
     if is_xarray(table, "DataArray"):
         return _read_data_array(table)
     if isinstance(table, pd.DataFrame):
-        return Labeled(table, table.index, table.columns)
+        table = to_pandas(table, "The table")
+        return Labeled(table, labels_of(table), table.columns)
     if isinstance(table, np.ndarray) or sparse.issparse(table):
         return Labeled(table)
     if is_lazy(table):
         return Labeled(_check_lazy(table))
     table = to_pandas(table, "The table")
     if isinstance(table, pd.DataFrame):
-        return Labeled(table, None, table.columns)
+        rows = table.index if has_stored_index(table) else None
+        return Labeled(table, rows, table.columns)
     if hasattr(table, "to_memory"):
         remedy = "Pass table.to_memory()."
         if hasattr(table, "var_names"):

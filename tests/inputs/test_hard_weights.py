@@ -167,12 +167,64 @@ def test_a_stored_zero_is_no_link(case, kind):
 @each(CLASSES)
 @pytest.mark.parametrize("make", [as_w, as_csr])
 @pytest.mark.parametrize("value", [-1, np.nan, np.inf])
-@pytest.mark.parametrize("where", [(0, 1), 0, (3, 3), ...], ids=str)
+@pytest.mark.parametrize("where", [(0, 1), 0, ...], ids=str)
 def test_impossible_weights(case, make, value, where):
     matrix = LINKS.copy()
-    matrix[where] = value if where == (3, 3) else np.where(LINKS[where], value, 0)
+    matrix[where] = np.where(LINKS[where], value, 0)
     with pytest.raises(ValueError, match="negative, NaN or infinite.*Set each to"):
         case(Y, make(matrix))
+
+
+@each(CLASSES)
+@pytest.mark.parametrize("value", [np.inf, np.nan, -1])
+def test_an_impossible_diagonal_is_dropped(case, value):
+    matrix = np.where(np.eye(N), value, LINKS)
+    with pytest.warns(InputWarning, match="diagonal were dropped.*Empty") as caught:
+        result = case(Y, as_w(matrix))
+    assert len(caught) == 1
+    assert_as_plain(case, result)
+
+
+@pytest.mark.parametrize("make", [np.asarray, as_graph, as_csr])
+def test_inverse_distances(make):
+    x = np.arange(N) ** 1.5
+    with np.errstate(divide="ignore"):
+        matrix = 1 / abs(x - x[:, None])
+    hollow, z = np.where(np.eye(N), 0, matrix), Y - Y.mean()
+    moran = z @ (hollow @ z / hollow.sum(axis=1)) / (z @ z)
+    star = hollow + np.diag(hollow.max(axis=1))
+    w, options = make(matrix), {"binarize": False}
+    with pytest.warns(InputWarning, match="diagonal were dropped"):
+        assert_close(screen(Y[:, None], w, **options).statistic[0], moran)
+    with pytest.warns(InputWarning, match="dropped, since some are.*infinite"):
+        hot = CASE["G_Local-star"](Y, w, None, sites=np.arange(N), **options)
+    assert_close(hot.Gs, star @ Y / star.sum(axis=1) / Y.sum())
+    assert_close(dense(as_csr(neighbors_within(matrix, 1))), 1 - np.eye(N))
+
+
+def test_rows_standardised_with_an_infinite_diagonal():
+    w = as_w(np.where(np.eye(N), np.inf, LINKS))
+    w.transform = "r"
+    with pytest.raises(ValueError, match="pass the weights before they were"):
+        CASE["Moran"](Y, w)
+    w.transform = "o"
+    with pytest.warns(InputWarning, match="diagonal were dropped"):
+        assert_as_plain(CASE["Moran"], CASE["Moran"](Y, w))
+
+
+def test_a_graphs_cached_table_is_neither_filled_nor_read():
+    graph = as_graph(LINKS)
+    CASE["Moran"](Y, graph)
+    assert "adjacency" not in vars(graph)
+    graph.adjacency.iloc[:9] = 0
+    assert_as_plain(CASE["Moran"], CASE["Moran"](Y, graph))
+
+
+@pytest.mark.parametrize("given", [None, IDS])
+def test_a_wsps_ids_are_its_id_order_or_else_its_index(given):
+    w = WSP(sparse.csr_matrix(LINKS), given, pd.Index(IDS[::-1]))
+    index = CASE["Moran_Local"](Y, w).to_frame().index
+    assert index.tolist() == w.id_order == (given or IDS[::-1])
 
 
 each_without_pattern = pytest.mark.parametrize(

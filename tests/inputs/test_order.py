@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -153,3 +154,41 @@ def test_the_advice_for_a_gal_file_restores_the_result():
         assert CASE["Moran"](y, w).I < 0.2
     assert right == CASE["Moran"](y.rename(str).loc[w.id_order], w).I
     assert round(right, 2) == 0.5
+
+
+def as_arrow(labels):
+    return pd.Index(pd.arrays.ArrowExtensionArray(labels))
+
+
+NAMINGS = {
+    "plain": pd.Index,
+    "arrow": lambda names: as_arrow(pa.array(names)),
+    "dictionary": lambda names: as_arrow(pa.array(names).dictionary_encode()),
+    "with-year": lambda names: pd.MultiIndex.from_product([names, [2020]]),
+}
+
+
+@pytest.mark.parametrize("index", NAMINGS.values(), ids=NAMINGS)
+@pytest.mark.parametrize("ids", NAMINGS.values(), ids=NAMINGS)
+def test_names_of_any_type_are_compared(index, ids):
+    names, w = text(ROWS, "s{}"), as_wsp(LINKS)
+    y, w.index = pd.Series(Y, index(names)), ids(names)
+    CASE["Moran"](y, w)
+    with pytest.warns(ea.InputWarning, match="holds the ids of the weights"):
+        CASE["Moran"](y.iloc[MIXED], w)
+
+
+def test_the_advice_for_names_and_a_year_restores_the_result():
+    names = text(ROWS, "s{}")
+    y, w = pd.Series(Y, NAMINGS["with-year"](names)).sort_values(), as_w(LINKS, names)
+    with pytest.warns(ea.InputWarning, match="by the ids alone, such as 's0'.*y.loc"):
+        CASE["Moran"](y, w)
+    assert CASE["Moran"](y.droplevel(1).loc[w.id_order], w).I == CASE["Moran"](Y, w).I
+
+
+def test_big_endian_ids_are_compared():
+    w = as_wsp(LINKS)
+    w.index = pd.Index((ROWS + 50).astype(">i4"))
+    y = pd.Series(Y, (MIXED + 50).astype(">i4"))
+    with pytest.warns(ea.InputWarning, match="holds the ids of the weights"):
+        CASE["Moran"](y, w)

@@ -2,7 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from libpysal.weights import lat2SW
@@ -133,3 +136,75 @@ def test_nullable_integer_labels_stay_integers():
     table, w = np.random.default_rng(0).normal(size=(100, 1)), lat2SW(10, 10)
     found = screen(table, w, groups=groups, nan_policy="omit")
     assert found.index.levels[0].tolist() == [2**60, 2**60 + 1]
+
+
+THIRDS = np.arange(90) % 9 // 3
+GAP, BIG = THIRDS == 1, 2**60 + THIRDS
+WITH_GAP = [None if gap else int(k) for k, gap in zip(BIG, GAP, strict=True)]
+FILLED = xr.DataArray(np.where(GAP, -9, BIG), attrs={"_FillValue": -9})
+GAPPED = {
+    "list": WITH_GAP,
+    "masked": np.ma.array(BIG, mask=GAP),
+    "big-endian-masked": np.ma.array(BIG.astype(">i8"), mask=GAP),
+    "arrow": pa.array(WITH_GAP),
+    "arrow-table": pa.table({"sample": WITH_GAP}),
+    "arrow-dictionary": pa.array(WITH_GAP).dictionary_encode(),
+    "polars": pl.Series(WITH_GAP),
+    "polars-128": pl.Series(WITH_GAP, dtype=pl.Int128),
+    "fill": FILLED,
+    "lazy-fill": FILLED.chunk(40),
+}
+
+
+def assert_groups(groups, labels, thirds):
+    """Check the labels' order and types, and that each has its third's results."""
+    found = screen(COUNTS, W, groups=groups, method="beta", nan_policy="omit")
+    assert repr([label for label, _ in found.index[::3].tolist()]) == repr(labels)
+    expected = [
+        Moran_Analytic(y, W[k == THIRDS][:, k == THIRDS], method="beta").I
+        for k in thirds
+        for y in COUNTS[k == THIRDS].T
+    ]
+    assert_allclose(found.statistic, expected)
+
+
+@pytest.mark.parametrize("groups", GAPPED.values(), ids=GAPPED)
+def test_integer_labels_with_a_gap(groups):
+    assert_groups(groups, [2**60, 2**60 + 2], [0, 2])
+    with pytest.raises(ValueError, match="no label at 30 sites"):
+        screen(COUNTS, W, groups=groups)
+
+
+def test_a_fill_in_text_is_no_group():
+    groups = xr.DataArray(GROUPS, attrs={"_FillValue": "mid"})
+    assert_groups(groups, ["east", "west"], [2, 0])
+
+
+ORDER = ["mid", "unused", "west", "east"]
+CODED = pa.array(pd.Categorical(GROUPS, ORDER, ordered=True))
+
+
+@pytest.mark.parametrize(
+    "groups",
+    [
+        pl.Series(GROUPS, dtype=pl.Enum(ORDER)),
+        CODED,
+        pd.Series(pd.arrays.ArrowExtensionArray(CODED)),
+    ],
+    ids=["polars", "arrow", "pandas-arrow"],
+)
+def test_ordered_labels_keep_their_order(groups):
+    assert_groups(groups, ["mid", "west", "east"], [1, 0, 2])
+
+
+@pytest.mark.parametrize("dtype", [">i2", ">f8", "f2"])
+@pytest.mark.parametrize("wrap", [np.asarray, pd.Series, xr.DataArray])
+def test_labels_of_a_dtype_that_pandas_cannot_sort(dtype, wrap):
+    groups = THIRDS.astype(dtype)
+    assert_groups(wrap(groups), groups[:9:3].tolist(), [0, 1, 2])
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, pd.DataFrame])
+def test_a_big_endian_table(wrap):
+    found = screen(wrap(COUNTS.astype(">f8")), W, groups=GROUPS, method="beta")
+    assert_frame_equal(found, screen(COUNTS, W, groups=GROUPS, method="beta"))

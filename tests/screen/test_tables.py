@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 from cases import CASE
-from esda_analytic import InputWarning, screen
+from esda_analytic import Geary_Local_MV_Analytic, InputWarning, screen
 from maps import as_csr, as_w, counts, irregular, shuffled_ids, skewed
 from references import assert_close
 
@@ -133,3 +133,41 @@ def test_the_advice_for_a_backed_anndata_works(tmp_path, form):
         found = screen(table, W, method="beta")
         assert_close(found.statistic, [CASE["Moran"](y, W).I for y in values.T])
     adata.file.close()
+
+
+@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_matrix])
+def test_a_class_takes_a_lazy_sparse_column(tmp_path, form):
+    anndata, zarr = pytest.importorskip("anndata"), pytest.importorskip("zarr")
+    values = np.column_stack([counts(N, seed) for seed in range(3)])
+    store = zarr.open_group(tmp_path / "a.zarr", mode="w")
+    anndata.io.write_elem(store, "X", form(values))
+    chunks = (10, 3) if form is sparse.csr_matrix else (N, 2)
+    lazy = anndata.experimental.read_elem_lazy(store["X"], chunks)
+    for y in (lazy[:, [1]], lazy[:, 1], xr.DataArray(lazy[:, 1:2])):
+        assert_close(CASE["Moran"](y, W).y, values[:, 1])
+    with pytest.raises(ValueError, match=r"shape \(25, 3\).*one column"):
+        CASE["Moran"](lazy, W)
+
+
+READERS = {
+    "arrow": lambda path: pytest.importorskip("pyarrow.parquet").read_table(path),
+    "polars": pl.read_parquet,
+    "polars-pandas": lambda path: pl.read_parquet(path).to_pandas(),
+}
+
+
+@pytest.mark.parametrize(
+    ("reader", "name"), [*((reader, None) for reader in READERS), ("arrow", "tract")]
+)
+def test_an_index_stored_in_parquet_labels_the_rows(tmp_path, reader, name):
+    ids = pd.Index(100 + np.random.default_rng(0).permutation(N), name=name)
+    frame, w = pd.DataFrame({"income": skewed(N)}, ids), as_w(LINKS, ids.tolist())
+    frame.to_parquet(tmp_path / "a.parquet")
+    table = READERS[reader](tmp_path / "a.parquet")
+    assert screen(table, w, method="beta").index.tolist() == ["income"]
+    result = CASE["Moran_Local"](table, W)
+    pd.testing.assert_index_equal(result.to_frame().index, ids)
+    assert_close(result.y, frame.income)
+    assert len(Geary_Local_MV_Analytic(w).fit(table).variables) == 1
+    with pytest.warns(InputWarning, match="in another order"):
+        screen(table, as_w(LINKS, sorted(ids)), method="beta")
