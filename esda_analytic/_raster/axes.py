@@ -102,7 +102,7 @@ def read_wrap(wrap: Any, sizes: dict[Hashable, int], least: int) -> tuple[bool, 
             raise ValueError(
                 f"With this radius, wrap needs at least {least} cells along {dim!r}, "
                 f"or neighbourhoods would meet round the back; it has {sizes[dim]}. "
-                "Use a smaller radius."
+                "Leave wrap out, or use a smaller radius if there is one."
             )
     return tuple(dim in named for dim in sizes)
 

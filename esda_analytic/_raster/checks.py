@@ -15,10 +15,7 @@ from .summary import Summary
 def _lack_of_pattern(whole: Summary) -> str | None:
     """Say why no shuffle of this map's values can change a statistic, if none can."""
     if not whole.links:
-        return (
-            "No two cells with values are neighbours. Use a larger radius, or "
-            "contiguity='queen'."
-        )
+        return "No two cells with values are neighbours. Use a larger radius."
     if whole.links == whole.moments.n * (whole.moments.n - 1):
         return (
             "Every cell with a value is a neighbour of every other, so there is no "
