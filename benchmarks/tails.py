@@ -26,6 +26,13 @@ from graphs import band, best_time, contiguity, lattice, nearest, print_table, w
 PERMUTATIONS = 300_000
 LEVELS = (0.05, 0.01, 0.003, 0.001, 0.0003)
 SIZES = (50, 100, 300, 1000, 3000)
+SMALL_SIZES = (9, 16, 26, 48)
+EXAMPLES = [
+    ("Columbus", "columbus.shp", "CRIME"),
+    ("St Louis", "stl_hom.shp", "HR8893"),
+    ("North Carolina", "sids2.shp", "SID74"),
+    ("Georgia", "G_utm.shp", "TotPop90"),
+]
 
 #: A null has a large atom if one value of the statistic has this probability.
 LARGE_ATOM = 0.01
@@ -164,7 +171,9 @@ def compare(y, w, test, null):
         for level in LEVELS:
             rank = int(level * len(null))
             asked = cls, arranged(y, len(y), order[rank]), w
-            ours = p_and_warning(*asked, method="moments", alternative=tail, **keywords)
+            ours = p_and_warning(
+                *asked, method="accurate", alternative=tail, **keywords
+            )
             beta = p_and_warning(*asked, alternative=tail, **keywords)
             yield tail == clustering, atom, level, truth[rank], *ours, *beta
 
@@ -226,12 +235,7 @@ def grid(args):
 
 def real_maps():
     """Yield a name, weights and a variable, unlike those that tuned the method."""
-    for name, file, column in [
-        ("Columbus", "columbus.shp", "CRIME"),
-        ("St Louis", "stl_hom.shp", "HR8893"),
-        ("North Carolina", "sids2.shp", "SID74"),
-        ("Georgia", "G_utm.shp", "TotPop90"),
-    ]:
+    for name, file, column in EXAMPLES:
         frame, w = example(file)
         yield name, w, frame[column]
     frame, w = ridings()
@@ -247,6 +251,24 @@ def real(args):
         values = np.column_stack([y, *(draw(rng, len(y)) for draw in VALUES.values())])
         tables.append(compare_map(name, w, ["Its own", *VALUES], values, args.cache))
     summarize(pd.concat(tables), ["graph", "kind"])
+
+
+def small(args):
+    """Compare on the polygons nearest to the first of each real map."""
+    tables, rng = [], np.random.default_rng(args.seed)
+    for n in SMALL_SIZES:
+        for name, file, column in EXAMPLES:
+            frame, w = example(file)
+            places = frame.representative_point().get_coordinates().to_numpy()
+            near = np.argsort(np.hypot(*(places - places[0]).T))[:n]
+            drawn = [draw(rng, n) for draw in VALUES.values()]
+            values = np.column_stack([frame[column].to_numpy()[near], *drawn])
+            # G needs two values above zero.
+            usable = (values > 0).sum(axis=0) > 1
+            kinds = np.array(["Its own", *VALUES])[usable]
+            values, w = np.ascontiguousarray(values[:, usable]), w[near][:, near]
+            tables.append(compare_map(name, w, kinds, values, args.cache))
+    summarize(pd.concat(tables), ["n", "test"])
 
 
 def quiet(args):
@@ -394,7 +416,7 @@ def speed(args):
     print_table("Ratios of times, global Moran", ["", "Default", '"moments"'], rows())
 
 
-SECTIONS = {f.__name__: f for f in (grid, real, quiet, genes, screens, speed)}
+SECTIONS = {f.__name__: f for f in (grid, real, small, quiet, genes, screens, speed)}
 
 
 def main():

@@ -74,8 +74,8 @@ class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
     Notes
     -----
     Rows keep their weights, so row-standardised `w` gives a row-standardised index.
-    With a function, ``method="moments"`` is limited to 3,000 distinct values, and needs
-    the function or the weights to be symmetric.
+    With a function, ``method="accurate"`` is limited to 3,000 distinct values, and
+    needs the function or the weights to be symmetric.
 
     Examples
     --------
@@ -119,7 +119,8 @@ class Gamma_Analytic(_Operation, GlobalResult, esda.Gamma):
         self.p_sim_g, self.g_z = self.p_sim, self.z_sim
 
     def _define(self) -> GlobalStatistic:
-        return global_gamma(self._operation, self._values(), self._moments, self.stand)
+        y, cubic = self._values(), self._options.method == "moments"
+        return global_gamma(self._operation, y, self._moments, self.stand, cubic)
 
     @property
     def sim_g(self) -> Floats | None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ._global.contingency import chi2_p_value
 from ._inputs.options import GLOBAL_METHODS, read_options
 from ._inputs.values import read_values, require_marks
 from ._proximities.polynomial import product
@@ -77,7 +78,7 @@ class Join_Counts_Analytic(GlobalResult, esda.Join_Counts):
     --------
     >>> from libpysal.weights import lat2W
     >>> Join_Counts_Analytic([0] * 8 + [1] * 8, lat2W(4, 4))
-    <Join_Counts_Analytic: bb=10, p_sim=0.00314 (moments, greater)>
+    <Join_Counts_Analytic: bb=10, p_sim=0.00171 (moments, greater)>
     """
 
     _symbol = "bb"
@@ -136,10 +137,17 @@ class Join_Counts_Analytic(GlobalResult, esda.Join_Counts):
             mirrored = options._replace(alternative=_MIRRORED[options.alternative])
             self.p_sim_autocorr_pos = mixed.p_value(mirrored)
         if not np.isnan(self.chi2):
-            both = self._chi2_tail(-1) + self._chi2_tail(1) if self.chi2 else 1.0
-            self.p_sim_chi2 = min(both, 1.0)
+            self.p_sim_chi2 = self._chi2_p_value() if self.chi2 else 1.0
         others = self.p_sim_bw, self.p_sim_autocorr_pos, self.p_sim_chi2
         return np.nanmin([super()._set_p_values(), *others])
+
+    def _chi2_p_value(self) -> float:
+        def approximate() -> float:
+            return min(self._chi2_tail(-1) + self._chi2_tail(1), 1.0)
+
+        if self._options.method != "moments":
+            return approximate()
+        return chi2_p_value(self._test.index.network, self._values(), approximate)
 
     def _chi2_tail(self, side: float) -> float:
         """Return the chance of a `chi2` as large, with `bb` high (1) or low (-1)."""

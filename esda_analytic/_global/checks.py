@@ -1,15 +1,16 @@
 """Warnings of global p-values that cannot be trusted."""
 
+from .._formulas.printing import format_p
 from .._inputs.options import Options
 from .._warnings import AccuracyWarning, warn
-from .inference import TRUSTED_WHEN_DENSE, GlobalTest, MapTest
+from .inference import CHECKED_LEVELS, TRUSTED_WHEN_DENSE, GlobalTest, MapTest
 
 
 def warn_of_dense_weights(where: str = "") -> None:
     """Warn that "moments" does not keep its tolerance on these weights."""
     warn(
         "The weights link many pairs of sites, or one site to most others, or one "
-        "link outweighs most. A p-value of method='moments' below "
+        "link outweighs most. A p-value of method='accurate' below "
         f"{TRUSTED_WHEN_DENSE}{where} can then be many times too small. Use fewer "
         "neighbours or more even weights, or confirm it by permutation.",
         AccuracyWarning,
@@ -26,11 +27,18 @@ def check_accuracy(test: MapTest, p: float, options: Options) -> None:
         fault = f"assumes {test.variance_ratio:.2f} times the true variance"
     elif (better := test.second_opinion(options)) is not None:
         side = "smaller" if better < p else "larger"
-        fault = f"is {p:.2g} where the permutation test's looks far {side}"
+        fault = f"is {format_p(p, 2)} where the permutation test's looks far {side}"
+        if p < better < CHECKED_LEVELS[0]:
+            fault += ", though still very small"
+    elif p < CHECKED_LEVELS[0] and test.moments_misleads(p):
+        fault = f"is {format_p(p, 2)}, which on dense weights can be far too small"
     else:
         return
+    remedy = "Pass method='accurate', or method='beta'"
+    if needs := test.index.needs():
+        remedy = f"For method='accurate', {' and '.join(needs)}. Or pass method='beta'"
     warn(
-        f"The default beta p-value {fault}, so it misleads on these data. Pass "
-        "method='accurate', or method='beta' to keep it without this warning.",
+        f"The default beta p-value {fault}, so it misleads on these data. {remedy} to "
+        "keep it without this warning.",
         AccuracyWarning,
     )

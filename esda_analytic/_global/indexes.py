@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._graphs.network import Network
-from .._proximities.custom import Custom
+from .._proximities.custom import MAX_DISTINCT_CUBIC, Custom
 from .._proximities.polynomial import Kernel, add, evaluate, expect
 from .._proximities.products import Products
 from .._summaries.moments import Moments
@@ -18,6 +18,8 @@ from .tail_law import Interpolated, Wiring
 
 #: The check takes a function's third moment, in cubic time, up to this many values.
 CHECKED_DISTINCT = 1000
+
+_SYMMETRIZE = "make the operation symmetric, as f(a, b) + f(b, a) is"
 
 #: Numbers that are worked out from moments count as equal within this.
 _SAME = 1e-9
@@ -70,9 +72,18 @@ class Index(ABC):
         return 0.0
 
     @property
+    def symmetric(self) -> bool:
+        """Whether the weights or the proximity is, so that `between` tells all."""
+        return True
+
+    @property
     def quick_to_skew(self) -> bool:
         """Whether `triple_sums` exist, and are cheap enough for the default's check."""
         return True
+
+    def needs(self) -> list[str]:
+        """Return what the caller must do before `triple_sums` exist."""
+        return []
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -231,19 +242,30 @@ class PairwiseIndex(Index):
         return self.proximity.pair_sums()
 
     def triple_sums(self) -> TripleSums:
-        if not (self.network.symmetric or self.proximity.symmetric):
+        if not self.symmetric:
             raise ValueError(
-                "method='moments' needs the weights or the operation to be symmetric, "
-                "and neither is. Use method='empirical', or symmetric binary weights."
+                "method='accurate' needs the weights or the operation to be symmetric, "
+                f"and neither is. Use symmetric weights, or {_SYMMETRIZE}."
             )
         return self.proximity.triple_sums()
+
+    @property
+    def symmetric(self) -> bool:
+        return self.network.symmetric or self.proximity.symmetric
 
     @property
     def quick_to_skew(self) -> bool:
         if not isinstance(self.proximity, Custom):
             return True
-        few = len(np.unique(self.proximity.values)) <= CHECKED_DISTINCT
-        return few and (self.network.symmetric or self.proximity.symmetric)
+        few = self.proximity.width <= CHECKED_DISTINCT
+        return few and self.symmetric
+
+    def needs(self) -> list[str]:
+        needs = [] if self.symmetric else [_SYMMETRIZE]
+        proximity = self.proximity
+        if isinstance(proximity, Custom) and proximity.width > MAX_DISTINCT_CUBIC:
+            needs.append(f"round y to at most {MAX_DISTINCT_CUBIC:,} distinct values")
+        return needs
 
     def values(self, rows: Ints) -> Floats:  # noqa: ARG002
         proximity = self.proximity

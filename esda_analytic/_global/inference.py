@@ -15,7 +15,7 @@ from .._inputs.options import Options
 from .._typing import Ints, Number
 from . import mantel
 from .indexes import Index, Observation
-from .tail_law import countable, least_p_value, moments_p_value
+from .tail_law import approximated, least_p_value, moments_p_value
 
 #: How far Theorem 2's variance may lie from the exact one before it misleads.
 VARIANCE_TOLERANCE = 0.25
@@ -24,6 +24,9 @@ VARIANCE_TOLERANCE = 0.25
 #: between 0.0001 and 0.1. "moments" is the judge, so both have room for its error.
 P_TOLERANCE = 1.65
 CHECKED_LEVELS = (0.00005, 0.13)
+
+#: Below those levels it is to warn when off a hundredfold, and the judge errs more.
+FAR_TOLERANCE = 10.0
 
 #: The least that a p-value can be already errs on the side of a warning.
 LEAST_P_TOLERANCE = 1.8
@@ -36,8 +39,9 @@ TRUSTED_WHEN_DENSE = 0.01
 def _disagree(first: float, second: float, tolerance: float) -> bool:
     """Tell whether two p-values differ enough to matter."""
     low, high = sorted([first, second])
-    matters = low <= CHECKED_LEVELS[1] and high >= CHECKED_LEVELS[0]
-    return matters and high > tolerance * low
+    if high < CHECKED_LEVELS[0]:
+        tolerance = FAR_TOLERANCE
+    return low <= CHECKED_LEVELS[1] and high > tolerance * low
 
 
 class MapTest(ABC):
@@ -163,7 +167,8 @@ class GlobalTest(MapTest):
         odd = network.dense or network.crowded or network.has_hub
         odd = odd or network.has_heavy_link
         doubtful = np.atleast_1d(odd & (p < TRUSTED_WHEN_DENSE))
-        doubtful[doubtful] = ~countable(self.index, np.flatnonzero(doubtful))
+        rows = np.flatnonzero(doubtful)
+        doubtful[rows] = approximated(self.index, rows, np.atleast_1d(p)[rows])
         return doubtful.reshape(np.shape(p))[()]
 
     def second_opinion(self, options: Options) -> float | None:
@@ -171,8 +176,7 @@ class GlobalTest(MapTest):
 
         On a large map it rests on a sample of the links, which keeps the default quick.
         """
-        # By Cantelli's inequality, no tail beyond z holds more than 1 / z**2.
-        if not self.z_score**2 * CHECKED_LEVELS[0] < 2:
+        if np.isnan(self.z_score):
             return None
         index = copy(self.index)
         index.network = self._network.sampled()

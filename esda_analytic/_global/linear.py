@@ -12,6 +12,7 @@ from .indexes import Observation
 from .inference import MapTest
 from .linear_law import LinearLaw
 from .shifting import MAX_WORK, ShiftedLaw, work
+from .tail_law.sampling import LEAST_APPROXIMATED, SampledLaw, within_sample
 
 #: Coefficients that vary by this share of the largest weight vary by rounding alone.
 _NOISE = 1e-13
@@ -53,4 +54,9 @@ class LinearTest(MapTest):
     def _moments_p_value(self, alternative: str) -> float:
         if np.isnan(z := self.z_score):
             return np.nan
-        return from_law(self._law.tail, np.array([z]), alternative).clip(TINY, 1.0)[0]
+        z = np.array([z])
+        p = from_law(self._law.tail, z, alternative)
+        if self.n < LEAST_APPROXIMATED and isinstance(self._law, LinearLaw):
+            sample = SampledLaw.linear(self._coefficients / self._sd, self._z)
+            p = within_sample(from_law(sample.tail, z, alternative), p, alternative)
+        return p.clip(TINY, 1.0)[0]

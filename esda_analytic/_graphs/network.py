@@ -102,6 +102,27 @@ class Network:
         """Whether every site has the same total weight, in and out together."""
         return bool(np.ptp(self.degree) <= 1e-14 * self.degree[0])
 
+    @cached_property
+    def standard_order(self) -> Ints:
+        """The sites of a small map, in an order that follows from the weights alone.
+
+        This is colour refinement. Sites that it cannot tell apart are nearly always
+        interchangeable, so the first of them is singled out, and it goes on.
+        """
+        n, weights = self.n, self.links.matrix(self.scale).toarray()
+        weights = (weights / weights.max()).round(9)
+        kinds = np.unique(weights + 1j * weights.T, return_inverse=True)[1]
+        kinds, colours = n * kinds.reshape(n, n), np.zeros(n, int)
+        while colours.max() < n - 1:
+            around = np.sort(kinds + colours, axis=1)
+            finer = _row_ranks(np.column_stack([colours, around]))
+            if finer.max() == colours.max():
+                tied = colours == np.argmax(np.bincount(colours) > 1)
+                others = np.arange(n) != tied.argmax()
+                finer = _row_ranks(np.column_stack([colours, others]))
+            colours = finer
+        return np.argsort(colours)
+
     def sampled(self) -> "Network":
         """Return this network, but with triangles and link weights from a sample."""
         other = copy(self)
@@ -278,6 +299,13 @@ class Network:
             paths=(rows * scale * self.links.lag(rows)).sum(),
             triangles=self._census[1],
         )
+
+
+def _row_ranks(rows: Ints) -> Ints:
+    """Number the distinct rows from 0, in lexical order."""
+    order, ranks = np.lexsort(rows.T[::-1]), np.zeros(len(rows), int)
+    ranks[order[1:]] = np.diff(rows[order], axis=0).any(axis=1).cumsum()
+    return ranks
 
 
 def _links_of(matrix: sparse.csr_array, sized: bool) -> Links:

@@ -32,6 +32,8 @@ class Custom(Tabulated):
         The values of all sites.
     function : callable
         Takes two equally long arrays of site positions; returns their proximities.
+    cubic : bool
+        Whether `triple_sums` will be needed, so that their limit applies at once.
 
     Attributes
     ----------
@@ -44,16 +46,20 @@ class Custom(Tabulated):
         self,
         values: Floats,
         function: Callable[[Ints, Ints], Floats],
+        cubic: bool = False,
     ) -> None:
         super().__init__(values)
         self.function = function
         _, self._first, self.kinds, self._counts = np.unique(
             values, return_index=True, return_inverse=True, return_counts=True
         )
+        limit, task = MAX_DISTINCT, "needs every pair of values, so it"
+        if cubic:
+            limit, task = MAX_DISTINCT_CUBIC, "with method='accurate'"
         require_at_most(
             len(self._first),
-            MAX_DISTINCT,
-            "A function as operation needs every pair of values, so it",
+            limit,
+            f"A function as operation {task}",
             "Round y, or use operation 'c', 's' or 'a'.",
         )
         self.width = len(self._first)
@@ -177,12 +183,6 @@ class Custom(Tabulated):
 
     def triple_sums(self) -> TripleSums:
         """Return the third-order sums of the proximities less their mean."""
-        require_at_most(
-            len(self._first),
-            MAX_DISTINCT_CUBIC,
-            "With a function as operation, method='moments'",
-            "Round y, or use method='empirical'.",
-        )
         counts = self._counts.astype(float)
         a, pairs = self._grid(np.arange(len(counts)))
         a = (a + a.T) / 2 - np.average(self.table[0], weights=counts)

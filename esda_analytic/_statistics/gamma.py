@@ -26,9 +26,14 @@ def operands(values: Floats, standardize: bool) -> Floats:
     return values
 
 
-def _custom(operation: Callable[..., Any], values: Floats, standardize: bool) -> Custom:
+def _custom(
+    operation: Callable[..., Any],
+    values: Floats,
+    standardize: bool,
+    cubic: bool = False,
+) -> Custom:
     values = operands(values, standardize)
-    return Custom(values, bind_operation(operation, values))
+    return Custom(values, bind_operation(operation, values), cubic)
 
 
 def _unit(operation: str, moments: Moments, standardize: bool) -> float:
@@ -50,11 +55,18 @@ class GlobalGamma(GlobalStatistic):
 
 
 def global_gamma(
-    operation: Any, values: Floats, moments: Moments, standardize: bool = False
+    operation: Any,
+    values: Floats,
+    moments: Moments,
+    standardize: bool = False,
+    cubic: bool = False,
 ) -> GlobalStatistic:
-    """Define the index of a function, or of "c", "s" or "a"."""
+    """Define the index of a function, or of "c", "s" or "a".
+
+    `cubic` tells whether its third moment will be needed.
+    """
     if callable(operation):
-        custom = _custom(operation, values, standardize)
+        custom = _custom(operation, values, standardize, cubic)
         return GlobalGamma(custom, custom.unit, custom.origin)
     unit = _unit(operation, moments, standardize)
     if operation == "c":

@@ -202,20 +202,22 @@ def test_the_short_tail_of_skewed_values():
 
 def test_nearly_complete_weights_warn():
     rng = np.random.default_rng(2)
-    at = rng.random((40, 2))
-    y, w = 3 * at[:, 0] + rng.normal(size=40), as_csr(band(at, 1))
+    at = rng.random((50, 2))
+    y, w = 3 * at[:, 0] + rng.normal(size=50), as_csr(band(at, 1))
     with pytest.warns(AccuracyWarning, match="link many pairs"):
         ea.Moran_Analytic(y, w, method="moments", alternative="greater")
     assert ea.Moran_Analytic(y, w, method="moments", alternative="lesser").p_sim > 0.99
 
 
-def test_a_wide_band_warns_and_as_many_nearest_neighbours_do_not():
+def test_a_wide_band_warns_and_its_remedies_work():
     at = points(60)
     y, links = np.exp(4 * at[:, 0]), band(at, 0.35)
     assert 0.2 < links.mean() < 0.3
-    with pytest.warns(AccuracyWarning, match="link many pairs"):
-        ea.Moran_Analytic(y, as_csr(links), method="moments")
-    assert ea.Moran_Analytic(y, nearest(60, 15), method="moments").p_sim < 0.01
+    with pytest.warns(AccuracyWarning, match="link many pairs.*fewer neighbours"):
+        result = ea.Moran_Analytic(y, as_csr(links), method="accurate", seed=0)
+    assert result.sim.max() < result.I
+    for w in (as_csr(band(at, 0.2)), nearest(60, 15)):
+        assert ea.Moran_Analytic(y, w, method="accurate").p_sim < 0.01
 
 
 def test_a_hub_warns():
@@ -245,6 +247,47 @@ def test_the_default_warns_when_its_own_p_value_is_off(data):
     assert len(caught) == 1
     p = ea.Moran_Analytic(y, w, method="moments").p_sim
     assert p == pytest.approx(truth, rel=0.3)
+
+
+def poverty():
+    frame, _ = example("G_utm.shp")
+    return frame["PctPov"], as_csr(band(frame.centroid.get_coordinates(), 180_000))
+
+
+def crime():
+    """34 of 60 million permutations reach its I, and the formula says 5e-9."""
+    frame, graph = example("columbus.shp")
+    return frame["CRIME"], graph.sparse
+
+
+def one_pair(n=200_000):
+    """Two marks are neighbours with a chance of 2 / (n - 1), and z is over 300."""
+    return np.arange(n) < 2, ring_lattice(n, np.array([-1, 1]))
+
+
+@pytest.mark.parametrize("data", [poverty, crime, one_pair])
+@pytest.mark.filterwarnings("ignore:The weights link many")
+def test_the_default_warns_when_it_is_far_off_in_the_far_tail(data):
+    y, w = data()
+    with pytest.warns(AccuracyWarning, match="far larger.*'accurate'.*'beta'"):
+        p = ea.Moran_Analytic(y, w).p_sim
+    assert ea.Moran_Analytic(y, w, method="beta").p_sim == p
+    assert 100 * p < ea.Moran_Analytic(y, w, method="accurate").p_sim < 5e-5
+
+
+def test_the_default_warns_of_any_far_tail_on_dense_weights():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=400)
+    links = np.triu(rng.random((400, 400)) < 0.6 + 0.011 * np.outer(y, y), 1)
+    with pytest.warns(AccuracyWarning, match="on dense weights can be far too small"):
+        ea.Moran_Analytic(y, as_csr((links | links.T) * 1.0))
+
+
+def test_the_default_is_quiet_where_the_far_tail_is_nearly_normal():
+    y = np.random.default_rng(0).normal(size=10_000)
+    w = ring_lattice(len(y), np.array([-1, 1]))
+    assert 1e-12 < ea.Moran_Analytic(y + 0.06 * np.roll(y, 1), w).p_sim < 1e-5
+    assert ea.Moran_Analytic(np.sin(np.arange(len(y)) / 50), w).p_sim < 1e-300
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "lognormal", "bursty"])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import esda_analytic as ea
-from cases import CASE, each, each_method
+from cases import CASE, each, each_method, lopsided
 from esda_analytic import _running
 from maps import as_csr, as_w, counts, irregular, ring_lattice, skewed
 from references import assert_close
@@ -132,11 +132,62 @@ def test_too_many_values_are_refused_before_the_work(case):
     assert sum(pairs) < 100
     with pytest.raises(ValueError, match="one pair at a time is limited to 2,000"):
         case(np.arange(2_001), chain(2_001), operation=FUNCTIONS["one-at-a-time"][1])
+    case(
+        np.arange(2_001).round(-2),
+        chain(2_001),
+        operation=FUNCTIONS["one-at-a-time"][1],
+    )
 
 
-def test_the_third_moment_has_a_lower_limit():
-    with pytest.raises(ValueError, match="'moments' is limited to 3,000.*'empirical'"):
-        GAMMAS[0](np.arange(3_001), chain(3_001), "moments", operation=np.minimum)
+@pytest.mark.parametrize("n", [3_001, 30_000, 30_001])
+def test_the_accurate_method_refuses_fewer_values_as_early(n):
+    pairs = []
+
+    def counted(a, b):
+        pairs.append(len(a))
+        assert sum(pairs) < 100
+        return np.minimum(a, b)
+
+    y, w = np.arange(n) / n, chain(n)
+    with pytest.raises(ValueError, match="limited to 3,000 .* Round y, or use .*'a'"):
+        GAMMAS[0](y, w, "moments", operation=counted)
+    assert GAMMAS[0](y.round(2), w, "accurate", operation=np.minimum).p_sim < 1e-9
+    assert GAMMAS[0](y, w, "accurate", operation="a").p_sim < 1e-9
+
+
+def both_ways(a, b):
+    return lopsided(a, b) + lopsided(b, a)
+
+
+@pytest.mark.parametrize("binarize", [True, False])
+def test_the_remedies_for_asymmetry_on_both_sides_work(binarize):
+    y, links = skewed(N), irregular(N, 0.1)
+    if not binarize:
+        links = links * np.linspace(1, 2, N)
+    options = {"method": "accurate", "binarize": binarize}
+    remedies = r"Use symmetric weights, or .* as f\(a, b\) \+ f\(b, a\) is\.$"
+    with pytest.raises(ValueError, match=remedies):
+        ea.Gamma_Analytic(y, as_csr(links), lopsided, **options)
+    assert 0 < ea.Gamma_Analytic(y, as_csr(links), both_ways, **options).p_sim < 1
+    w = as_csr(np.maximum(links, links.T))
+    assert 0 < ea.Gamma_Analytic(y, w, lopsided, **options).p_sim < 1
+
+
+@pytest.mark.parametrize(
+    ("n", "operation", "needs"),
+    [
+        (100, lopsided, "make the operation symmetric, as [^.]* is"),
+        (3_001, both_ways, "round y to at most 3,000 distinct values"),
+        (3_001, lopsided, "make the operation symmetric, .* and round y [^.]*"),
+    ],
+)
+def test_the_defaults_warning_says_what_the_accurate_method_needs(n, operation, needs):
+    y, w = skewed(n), ring_lattice(n, np.array([1, 2]))
+    with pytest.warns(ea.AccuracyWarning, match=f"For method='accurate', {needs}. Or"):
+        p = ea.Gamma_Analytic(y, w, operation).p_sim
+    assert ea.Gamma_Analytic(y, w, operation, method="beta").p_sim == p
+    y = y.round(1) if "round" in needs else y
+    assert 0 < ea.Gamma_Analytic(y, w, both_ways, method="accurate").p_sim < 1
 
 
 @each(GAMMAS)

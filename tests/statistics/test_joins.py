@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import spatial, stats
 
 import esda_analytic as ea
 from cases import ALTERNATIVES
@@ -226,10 +226,40 @@ def test_global_p_values_equal_enumeration(alternative, symmetric):
         for name in ("bb", "bw", "chi2"):
             assert_close(getattr(result, name), nulls[name][k])
         truth = tail_shares(nulls["chi2"][k], nulls["chi2"])["greater"]
-        assert 0.5 < result.p_sim_chi2 / truth < 2
+        assert_close(result.p_sim_chi2, truth)
     assert_close(
         [result.mean_bb, result.mean_bw], [nulls[k].mean() for k in ("bb", "bw")]
     )
+
+
+def test_half_of_a_small_lattice_equals_enumeration():
+    every = np.array([np.isin(range(16), c) for c in combinations(range(16), 8)]) * 1.0
+    nulls = direct(every, lattice(4))
+    result = ea.Join_Counts_Analytic(every[-1], as_csr(lattice(4)))
+    for name, key, tail in [
+        ("bb", "bb", "greater"),
+        ("autocorr_pos", "bw", "lesser"),
+        ("chi2", "chi2", "greater"),
+    ]:
+        expected = tail_shares(nulls[key][-1], nulls[key])[tail]
+        assert_close(getattr(result, f"p_sim_{name}"), expected, name=name)
+
+
+@pytest.mark.parametrize("colour", [1, 0])
+@pytest.mark.parametrize("n", [30, 600])
+def test_chi2_of_two_marks_is_counted_on_any_map(n, colour):
+    at = np.random.default_rng(0).random((n, 2))
+    ranks = spatial.distance_matrix(at, at).argsort().argsort()
+    links, (i, j) = ((ranks > 0) & (ranks <= 6)) * 1.0, np.triu_indices(n, 1)
+    joins, into = links.sum() / 2, links.sum(axis=0) / 2
+    bb, out, into = (links[i, j] + links[j, i]) / 2, 6.0, into[i] + into[j]
+    excess = np.maximum(abs(bb - out * into / joins) - 0.5, 0)
+    null = np.divide(excess**2, into * (joins - into), out=0 * bb, where=into > 0)
+    for value in np.unique(null)[[-1, -3, -5, 1]]:
+        k = np.argmax(null == value)
+        y = np.isin(np.arange(n), [i[k], j[k]]) == colour
+        p = ea.Join_Counts_Analytic(y, as_csr(links)).p_sim_chi2
+        assert_close(p, tail_shares(value, null)["greater"])
 
 
 @pytest.mark.sweep(every=5)

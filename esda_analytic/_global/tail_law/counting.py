@@ -1,8 +1,8 @@
 """The law of an index with so few arrangements that all of them can be listed."""
 
 from functools import lru_cache
-from itertools import chain, permutations
-from math import perm
+from itertools import chain, combinations
+from math import factorial, perm, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -11,30 +11,49 @@ from ..._graphs.network import Network
 from ..._typing import Floats, Ints
 from .extremes import Between
 
-#: The most arrangements that are listed. It covers any values on 8 sites; and all but
-#: 5 equal on 10 sites, 4 on 17, 3 on 40 or 2 on 246.
-MAX_ARRANGEMENTS = 60_480
+#: The most distinct arrangements that are listed, which takes some tens of
+#: milliseconds. It covers any values on 8 sites, any marks on 19, and 3 marks on 85.
+MAX_ARRANGEMENTS = 100_000
+
+#: The most sites of a listed map, as each variable of a table is searched for ties.
+MAX_COUNTED_SITES = 250
+
+#: How often each value but the commonest occurs, from the rarest up.
+Tally = tuple[int, ...]
 
 
-def movable(n: int) -> int:
-    """Return how many values can be tried on all sites; 0 unless two or more can."""
-    fitting = [k for k in range(2, min(n, 9)) if perm(n, k) <= MAX_ARRANGEMENTS]
-    return max(fitting, default=0)
+def movable(n: int) -> bool:
+    """Tell whether a map of `n` sites is small enough for its values to be listed."""
+    return n <= MAX_COUNTED_SITES
 
 
-def unusual_first(values: Floats) -> tuple[Ints, Ints]:
-    """Order each row's sites with its commonest value last, and count the others."""
-    copies = (values[:, :, None] == values[:, None, :]).sum(axis=2)
-    usual = np.take_along_axis(values, copies.argmax(axis=1)[:, None], axis=1)
-    order = np.argsort(values == usual, axis=1, kind="stable")
-    return order, (values != usual).sum(axis=1)
+def tally_of(values: Floats) -> Tally:
+    """Return the tally of one variable."""
+    return tuple(np.sort(np.unique(values, return_counts=True)[1])[:-1].tolist())
 
 
-@lru_cache(maxsize=4)
-def _arrangements(n: int) -> Ints:
-    k = movable(n)
-    listed = chain.from_iterable(permutations(range(n), k))
-    return np.fromiter(listed, np.uint8).reshape(-1, k)
+def count_arrangements(n: int, tally: Tally) -> int:
+    """Return the number of distinct maps that a variable's values can make."""
+    return perm(n, sum(tally)) // prod(map(factorial, tally))
+
+
+def is_countable(n: int, tally: Tally) -> bool:
+    """Tell whether those maps are few enough to list."""
+    return movable(n) and count_arrangements(n, tally) <= MAX_ARRANGEMENTS
+
+
+@lru_cache(maxsize=16)
+def arrangements(n: int, tally: Tally) -> Ints:
+    """List the sites of the tallied values, with a row for each distinct map."""
+    taken = np.empty((1, 0), np.uint8)
+    for count in tally:
+        free = np.ones((len(taken), n), bool)
+        np.put_along_axis(free, taken, False, axis=1)
+        sites = free.nonzero()[1].astype(np.uint8).reshape(len(taken), -1)
+        choices = chain.from_iterable(combinations(range(sites.shape[1]), count))
+        chosen = sites[:, np.fromiter(choices, np.uint8)].reshape(-1, count)
+        taken = np.hstack([taken.repeat(len(chosen) // len(taken), axis=0), chosen])
+    return taken
 
 
 class CountedLaw(NamedTuple):
@@ -48,10 +67,13 @@ class CountedLaw(NamedTuple):
     noise: Floats
 
     @classmethod
-    def of(cls, values: Floats, between: Between, network: Network) -> "CountedLaw":
-        """List the law of variables that are constant but for `movable` sites."""
-        weights, k = (network.half + network.half.T).toarray(), movable(network.n)
-        order, _ = unusual_first(values)
+    def of(
+        cls, values: Floats, tally: Tally, between: Between, network: Network
+    ) -> "CountedLaw":
+        """List the law of variables that share a tally."""
+        weights, k = (network.half + network.half.T).toarray(), sum(tally)
+        copies = (values[:, :, None] == values[:, None, :]).sum(axis=2)
+        order = np.lexsort((values, copies), axis=1)
         values = np.take_along_axis(values, order, axis=1)
         moved, usual = values[:, :k], values[:, -1:]
         a, b = np.triu_indices(k, 1)
@@ -63,7 +85,7 @@ class CountedLaw(NamedTuple):
             linear = np.einsum(product, alone, weights.sum(axis=1)[sites])
             return linear + np.einsum(product, jumps, weights[sites[:, a], sites[:, b]])
 
-        null = index(_arrangements(network.n), "vt,pt->vp")
+        null = index(arrangements(network.n, tally), "vt,pt->vp")
         mean = null.mean(axis=1, keepdims=True)
         size = np.abs(np.hstack([beside_usual, base, jumps])).max(axis=1, keepdims=True)
         observed = index(order[:, :k], "vt,vt->v")[:, None]

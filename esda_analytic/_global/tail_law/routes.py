@@ -1,5 +1,6 @@
-"""The choice between counting, the smooth law and the lumpy one."""
+"""The choice between counting, sampling, the smooth law and the lumpy one."""
 
+from collections import defaultdict
 from functools import partial
 from typing import Protocol
 
@@ -9,9 +10,23 @@ from ..._formulas.paper import TINY
 from ..._formulas.tails import from_law, from_tails
 from ..._graphs.network import Network
 from ..._typing import Floats, Ints, Mask, Number
-from .counting import CountedLaw, movable, unusual_first
+from .counting import (
+    CountedLaw,
+    Tally,
+    count_arrangements,
+    is_countable,
+    movable,
+    tally_of,
+)
 from .extremes import Extremes, Levels
 from .law import LumpyLaw, ending_tail, smooth_tail
+from .sampling import (
+    LEAST_APPROXIMATED,
+    UNCONFIRMED,
+    SampledLaw,
+    unresolved,
+    within_sample,
+)
 from .wiring import Wiring
 
 #: Single links and sites matter once their sixth moments add up to this, in units of
@@ -39,6 +54,10 @@ class Variables(Protocol):
     @property
     def wiring(self) -> Wiring:
         """The summary of the network."""
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether the weights or the proximity is, so that `between` tells all."""
 
     def values(self, rows: Ints) -> Floats:
         """Return the values of some of the variables, one variable a row."""
@@ -69,28 +88,57 @@ def moments_p_value(
     """
     shape, n = np.shape(z), variables.network.n
     z, sd, skewness = np.atleast_1d(*np.broadcast_arrays(z, sd, skewness))
+    p, rest = np.full(len(z), np.nan), np.isfinite(z)
+    network, between = variables.network, variables.between
+    fewest = np.zeros(len(z))
+
+    def read(law: CountedLaw | SampledLaw, rows: Ints) -> Floats:
+        law = law._replace(observed=law.observed + moved / 2)
+        return from_law(law.tail, z[rows], alternative)
+
+    for tally, alike in _by_tally(variables, np.flatnonzero(rest)).items():
+        if is_countable(n, tally):
+            rest[alike] = False
+            for rows in _in_blocks(np.array(alike), n):
+                values = variables.values(rows)
+                p[rows] = read(CountedLaw.of(values, tally, between, network), rows)
+        elif n < LEAST_APPROXIMATED:
+            fewest[alike] = 1 / count_arrangements(n, tally)
+    sampled = fewest > 0
+    for rows in _in_blocks(np.flatnonzero(sampled), n):
+        seen = read(SampledLaw.of(variables.values(rows), between, network), rows)
+        # The observed arrangement itself lies in both tails.
+        p[rows] = np.maximum(seen, from_tails(fewest[rows], fewest[rows], alternative))
+        rest[rows] = unresolved(p[rows], alternative)
+    if rest.any():
+        far = _approximate(variables, rest, z, sd, skewness, alternative, rough)
+        far[sampled] = within_sample(p[sampled], far[sampled], alternative)
+        p[rest] = far[rest]
+    return np.clip(p, TINY, 1.0).reshape(shape)[()]
+
+
+def _approximate(
+    variables: Variables,
+    wanted: Mask,
+    z: Floats,
+    sd: Floats,
+    skewness: Floats,
+    alternative: str,
+    rough: bool,
+) -> Floats:
+    """Read the `wanted` z-scores from the smooth law, or from the lumpy one."""
     with np.errstate(divide="ignore", invalid="ignore"):
         give = variables.step() / 2 / sd
     p = from_law(partial(_smooth, np.nan_to_num(skewness)), z, alternative, give)
-    rest = np.flatnonzero(np.isfinite(z))
-    listed = countable(variables, rest)
-    for rows in _in_blocks(rest[listed], n):
-        law = CountedLaw.of(
-            variables.values(rows), variables.between, variables.network
-        )
-        law = law._replace(observed=law.observed + moved / 2)
-        p[rows] = from_law(law.tail, z[rows], alternative)
-    rest = rest[~listed]
-    if len(rest):
-        rest = rest[_is_lumpy(variables, sd, ROUGHLY_LUMPY if rough else LUMPY)[rest]]
-    for rows in _in_blocks(rest, n):
+    wanted = wanted & _is_lumpy(variables, sd, ROUGHLY_LUMPY if rough else LUMPY)
+    for rows in _in_blocks(np.flatnonzero(wanted), variables.network.n):
         density = variables.wiring.density
         leaders = FEWER_LEADERS if rough or density < THIN else LEADERS
         levels = Levels.of(variables.values(rows), density, leaders, variables.copies)
         extremes = Extremes.of(levels, variables.between, sd[rows])
         lumpy = LumpyLaw.of(extremes, variables.wiring, skewness[rows])
         p[rows] = from_law(lumpy.tail, z[rows], alternative, give[rows])
-    return np.clip(p, TINY, 1.0).reshape(shape)[()]
+    return p
 
 
 def least_p_value(z: float, skewness: float, alternative: str) -> float:
@@ -103,16 +151,30 @@ def least_p_value(z: float, skewness: float, alternative: str) -> float:
     lesser, greater = (
         ending_tail(s * np.array(z), s * np.array(skewness)) for s in (-1, 1)
     )
-    return float(from_tails(lesser, greater, alternative))
+    return max(float(from_tails(lesser, greater, alternative)), TINY)
 
 
-def countable(variables: Variables, rows: Ints) -> Mask:
-    """Tell which of these variables have few enough arrangements to list them."""
-    n, result = variables.network.n, np.zeros(len(rows), bool)
-    if most := movable(n):
-        for at in _in_blocks(np.arange(len(rows)), n):
-            result[at] = unusual_first(variables.values(rows[at]))[1] <= most
-    return result
+def approximated(variables: Variables, rows: Ints, p: Floats) -> Mask:
+    """Tell which of these variables' p-values neither a count nor a sample confirms."""
+    n = variables.network.n
+    counted = [
+        row
+        for tally, alike in _by_tally(variables, rows).items()
+        if is_countable(n, tally)
+        for row in alike
+    ]
+    beyond_sample = (n >= LEAST_APPROXIMATED) | (p <= UNCONFIRMED)
+    return beyond_sample & ~np.isin(rows, counted)
+
+
+def _by_tally(variables: Variables, rows: Ints) -> dict[Tally, list[int]]:
+    """Group the variables of a map whose values can be moved one by one."""
+    n, groups = variables.network.n, defaultdict(list)
+    if movable(n) and variables.symmetric:
+        for block in _in_blocks(rows, n):
+            for row, values in zip(block, variables.values(block), strict=True):
+                groups[tally_of(values)].append(row)
+    return groups
 
 
 def _in_blocks(rows: Ints, n: int) -> list[Ints]:
