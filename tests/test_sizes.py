@@ -1,0 +1,784 @@
+"""Every size at which the package changes route or integer type, from both sides.
+
+To add one, write a check that takes a size and compares with an independent answer,
+and give it a row in `SIZES`. The guards at the end say when a row is missing.
+"""
+
+import ast
+import re
+from collections.abc import Callable
+from functools import cache, partial
+from importlib import import_module
+from itertools import combinations, permutations
+from math import comb, isqrt
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
+
+import esda_analytic as ea
+from brute_force import from_lists
+from esda_analytic._graphs.network import Network
+from esda_analytic._inputs.weights import read_weights
+from esda_analytic._raster import discoveries
+from esda_analytic._raster.lazy import LazyPasses
+from grids import da, raster, weights, xr
+from maps import as_w, irregular, ring_lattice, skewed
+
+#: SKIPPED MODULES. The guards pass over these, whose sizes have no rows.
+SKIPPED = (
+    "_local.exact",
+    "_raster.ladder",
+    "_summaries.pool",
+    "_summaries.units",
+    "_proximities.rows",
+)
+
+#: What the manual promises of a p-value: one that is counted, one of a local test on
+#: any values, and one of a global test near 0.05.
+COUNTED, LOCAL, GLOBAL = 1e-9, 0.05, 0.25
+
+DRAWS = 10_000
+GREATER = {"method": "accurate", "alternative": "greater"}
+
+
+# Inputs
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(10, 1, shape)
+
+
+def marks(n, count):
+    """Ones at the first two sites, which a ring links, and then at every third."""
+    return np.isin(np.arange(n), [0, *range(1, 3 * count - 2, 3)]) * 1.0
+
+
+def ring(n):
+    return ring_lattice(n, np.array([-2, -1, 1, 2]))
+
+
+def scattered(n, links):
+    """So many links: a one-way ring, and others at random from all but the last."""
+    rng = np.random.default_rng(0)
+    extra = rng.choice((n - 1) * (n - 2), links - n, replace=False)
+    i = np.append(np.arange(n), extra % (n - 1))
+    j = (i + np.append(np.ones(n, int), 2 + extra // (n - 1))) % n
+    return sparse.csr_array((np.ones(links), (i, j)), (n, n))
+
+
+def by_rows(w):
+    w = sparse.csr_array(w, dtype=float)
+    return sparse.csr_array(sparse.diags_array(1 / w.sum(axis=1)) @ w)
+
+
+def near_5_percent(statistic, y):
+    """Simulate; return the order of `y` nearest to p = 0.05, and its p-value."""
+    orders = np.random.default_rng(1).permuted(np.tile(y, (DRAWS, 1)), axis=1)
+    null = statistic(orders)
+    chosen = np.argsort(null)[-DRAWS // 20]
+    return orders[chosen], np.mean(null >= null[chosen] - 1e-9)
+
+
+# Independent answers
+
+
+def cliff_ord(y, w):
+    """Moran's I and its z-score under randomisation (Cliff and Ord, 1981)."""
+    n, z, w = len(y), y - y.mean(), by_rows(w)
+    s0, s1 = w.sum(), ((w + w.T) ** 2).sum() / 2
+    s2 = ((w.sum(axis=0) + w.sum(axis=1)) ** 2).sum()
+    kurtosis, moran = n * (z**4).sum() / (z @ z) ** 2, n / s0 * z @ (w @ z) / (z @ z)
+    second = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
+    second -= kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
+    variance = second / ((n - 1) * (n - 2) * (n - 3) * s0**2) - 1 / (n - 1) ** 2
+    return moran, (moran + 1 / (n - 1)) / np.sqrt(variance)
+
+
+def lag_scores(y, lag, m):
+    """The z-score of a sum of m of the other values, drawn without replacement."""
+    others, m = y.size - 1, m.astype(float)
+    mean = (y.sum() - y) / others
+    variance = ((y * y).sum() - y * y) / others - mean**2
+    return (lag - m * mean) / np.sqrt(variance * m * (others - m) / (others - 1))
+
+
+def window_sums(cells, radius):
+    """Sum each cell's queen window but for itself, over the last two axes."""
+    down, across = (
+        1.0 * (abs(np.subtract.outer(*[np.arange(n)] * 2)) <= radius)
+        for n in cells.shape[-2:]
+    )
+    return down @ cells @ across - cells
+
+
+def quadratic(w):
+    return lambda orders: np.einsum("ij,ji->i", orders, w @ orders.T)
+
+
+def assert_simulated(found, expected):
+    assert_allclose(found, expected, rtol=GLOBAL)
+
+
+def assert_counted(found, expected):
+    assert_allclose(found, expected, rtol=0, atol=COUNTED)
+
+
+# Checks of the classes
+
+
+def scores(w):
+    """Compare the local and the global z-scores, which take every sum over links."""
+    y, options = noise(w.shape[0]), {"method": "beta"}
+    found = ea.Moran_Analytic(y, w, **options)
+    assert_allclose([found.I, found.z_sim], cliff_ord(y, w), rtol=1e-7)
+    expected = lag_scores(y, w @ y, w.sum(axis=1))
+    assert_allclose(ea.G_Local_Analytic(y, w, **options).z_sim, expected, atol=1e-7)
+
+
+def scores_on_sites(n):
+    scores(ring(n))
+
+
+def scores_on_links(links):
+    scores(scattered(links // 8, links))
+
+
+def scores_with_a_hub(m):
+    """The first site is linked to `m` others, both ways."""
+    w = ring(m + 9).tolil()
+    w[0, 1 : m - 1], w[1 : m - 1, 0] = 1, 1
+    scores(sparse.csr_array(w))
+
+
+def triangles(w):
+    """Compare the one sum of the null's skewness that has routes of its own."""
+    both = (by_rows(w) + by_rows(w).T) / 2
+    links = read_weights(w).links
+    found = Network(links, 1 / links.counts).triple_sums.triangles
+    assert_allclose(found, ((both @ both) * both).sum(), rtol=1e-9)
+
+
+def triangles_on_ring(n, neighbors):
+    triangles(ring_lattice(n, np.arange(1, neighbors + 1)))
+
+
+def triangles_apart(walks):
+    """Each separate triangle has one walk of two steps up the order of the sites."""
+    triangles(sparse.csr_array(np.kron(np.eye(walks), 1 - np.eye(3))))
+
+
+@cache
+def every_order(n):
+    return np.array(list(permutations(range(n))))
+
+
+def counted(n, operation=np.multiply, given="c"):
+    """Compare a gamma index's z-score and p-value with all permutations."""
+    y, w = skewed(n), sparse.coo_array(np.eye(n, k=1) + np.eye(n, k=-1))
+    maps = y[every_order(n)]
+    null = operation(maps[:, w.row], maps[:, w.col]).sum(axis=1)
+    found = ea.Gamma_Analytic(y, w, given, **GREATER)
+    assert_allclose(found.z_sim, stats.zscore(null)[0], rtol=1e-7)
+    assert_counted(found.p_sim, np.mean(null >= null[0] - 1e-9))
+
+
+def function_of_arrays(distinct):
+    counted(distinct, np.minimum, np.minimum)
+
+
+def function_of_one_pair(distinct):
+    counted(distinct, np.minimum, lambda z, i, j: min(z[i], z[j]))
+
+
+def function_by_default(distinct):
+    """Compare the z-score, while the default warns of two linked extreme values."""
+    y = np.append([900.0, 901.0], np.arange(38) % (distinct - 2))
+    with pytest.warns(ea.AccuracyWarning, match="misleads"):
+        found = ea.Gamma_Analytic(y, ring(40), lambda a, b: a * b)
+    assert_allclose(found.z_sim, cliff_ord(y, ring(40))[1], rtol=1e-7)
+
+
+def function_by_formula(n):
+    found = ea.Gamma_Analytic(noise(n), ring(n), lambda a, b: a * b, method="beta")
+    assert_allclose(found.z_sim, cliff_ord(noise(n), ring(n))[1], rtol=1e-7)
+
+
+def function_on_a_large_map(distinct):
+    w = ring(80).tocoo()
+    y, p = near_5_percent(
+        lambda maps: np.minimum(maps[:, w.row], maps[:, w.col]).sum(axis=1),
+        np.resize(skewed(distinct), 80),
+    )
+    assert_simulated(ea.Gamma_Analytic(y, w, np.minimum, **GREATER).p_sim, p)
+
+
+def few_marks(n, count, compare=assert_counted):
+    """Compare the count of joins, and Moran's I, with every placing of the marks."""
+    y, w = marks(n, count), ring(n).toarray()
+    places = np.array(list(combinations(range(n), count))).T
+    joins = sum(w[a, b] for a, b in combinations(places, 2))
+    expected = np.mean(joins >= y @ w @ y / 2)
+    compare(ea.Moran_Analytic(y, w, **GREATER).p_sim, expected)
+    compare(ea.Join_Counts_Analytic(y, w, **GREATER).p_sim_bb, expected)
+
+
+def assert_within_aim(found, expected):
+    """The manual's wider aim, for a statistic that takes few values or a tiny map."""
+    assert expected / 2 <= found <= 5 * expected
+
+
+def moran(w, y=None):
+    """Compare the p-value of Moran's I with simulation."""
+    y = skewed(w.shape[0]) if y is None else y
+    y, p = near_5_percent(quadratic(by_rows(w)), y - y.mean())
+    assert_simulated(ea.Moran_Analytic(y, w, **GREATER).p_sim, p)
+
+
+def moran_on_ring(n):
+    moran(ring(n))
+
+
+def moran_on_links(links):
+    moran(scattered(60, links), noise(60))
+    triangles(scattered(60, links))
+
+
+def moran_with_extremes(count):
+    moran(ring(60), noise(60) + 3 * marks(60, count))
+
+
+def moran_on_a_kernel(n):
+    w = 0.7 ** abs(np.subtract.outer(*[np.arange(n)] * 2)) - np.eye(n)
+    y, p = near_5_percent(quadratic(by_rows(w)), noise(n) - noise(n).mean())
+    assert_within_aim(ea.Moran_Analytic(y, w, binarize=False, **GREATER).p_sim, p)
+
+
+def moran_on_unequal_links(links):
+    w = scattered(20, links)
+    w.data = noise(links)
+    found = ea.Moran_Analytic(noise(20), w, binarize=False)
+    assert_allclose([found.I, found.z_sim], cliff_ord(noise(20), w), rtol=1e-7)
+
+
+def bivariate(n):
+    x, w = np.cos(np.arange(n)), ring(n)
+    lag = by_rows(w).T @ (x - x.mean())
+    y, p = near_5_percent(lambda maps: maps @ lag, skewed(n))
+    assert_simulated(ea.Moran_BV_Analytic(x, y, w, **GREATER).p_sim, p)
+
+
+def bivariate_with_one_mark(n):
+    x, w = noise(n), ring(n)
+    lag = by_rows(w).T @ x
+    y = 1.0 * (lag == np.sort(lag)[-(n // 20)])
+    assert_simulated(ea.Moran_BV_Analytic(x, y, w, **GREATER).p_sim, n // 20 / n)
+
+
+def chi2(n, count, compare=assert_counted):
+    """Compare the join counts' chi2 with every placing of the marks."""
+    y, w = 1.0 * (np.arange(n) < count), ring(n)
+    places = np.array(list(combinations(range(n), count)))
+    maps = np.vstack([y, np.eye(n)[places].sum(axis=1)])
+    # On a ring the margins are fixed, so chi2 grows with one cell's distance from its
+    # expectation, less Yates's correction.
+    excess = np.maximum(abs(quadratic(w)(maps) - 4 * count**2 / n) - 1, 0)
+    expected = np.mean(excess[1:] >= excess[0] - 1e-9)
+    compare(ea.Join_Counts_Analytic(y, w, method="accurate").p_sim_chi2, expected)
+
+
+def small_map(n):
+    moran_on_ring(n)
+    bivariate(n)
+
+
+def several_variables(n, kinds):
+    """Compare multivariate local Geary with every choice of two neighbours."""
+    points = np.resize(noise(kinds, 2), (n, 2))
+    w = ring_lattice(n, np.array([-1, 1]))
+    z = stats.zscore(points)
+    gaps = ((z[:, None] - z) ** 2).sum(axis=2)
+    i, j = np.triu_indices(n - 1, 1)
+    others = gaps[~np.eye(n, dtype=bool)].reshape(n, n - 1)
+    seen = (w * gaps).sum(axis=1)[:, None]
+    expected = np.mean(others[:, i] + others[:, j] >= seen - 1e-9, axis=1)
+    found = ea.Geary_Local_MV_Analytic(w, **GREATER).fit(points.T)
+    assert_allclose(found.p_sim, expected, rtol=LOCAL)
+
+
+def marks_among_neighbors(m):
+    """Compare the local p-value of a site with `m` neighbours with SciPy's."""
+    n = 2 * m + 50
+    y, w = 1.0 * (noise(n) > 10), from_lists([np.arange(1, m + 1)], n)
+    expected = stats.hypergeom.sf(y[1 : m + 1].sum() - 1, n - 1, y[1:].sum(), m)
+    assert_counted(ea.G_Local_Analytic(y, w, **GREATER).p_sim[0], expected)
+
+
+def skewness_check(n):
+    for call in (
+        partial(ea.G_Local_Analytic, w=ring(n)),
+        lambda y: ea.raster_lisa(raster(y[None])),
+    ):
+        call(noise(n))
+        with pytest.warns(ea.AccuracyWarning, match="skewed"):
+            call(skewed(n))
+
+
+def ids_in_text(n):
+    links, ids = ring(n).toarray(), np.arange(n).astype(str)
+    ea.Moran_Analytic(noise(n), as_w(links, ids.tolist()), method="beta")
+    with pytest.warns(ea.InputWarning, match="row numbers"):
+        ea.Moran_Analytic(noise(n), as_w(links, sorted(ids.tolist())), method="beta")
+
+
+def simulations(_bytes):
+    found = ea.Moran_Local_Analytic(noise(10), ring(10), permutations=9, method="beta")
+    assert found.sim.shape == (9, 10)
+
+
+def wider_neighborhoods(_links):
+    expected = ring_lattice(50, np.array([-4, -3, -2, -1, 1, 2, 3, 4]))
+    assert_array_equal(ea.neighbors_within(ring(50), 2).toarray(), expected.toarray())
+
+
+# Checks of screen
+
+
+def table(columns, form=np.asarray, n=60, stored=12):
+    """Compare each column's z-score with the formula, and p-value with simulation."""
+    w, y = ring(n), np.append(skewed(stored), np.zeros(n - stored))
+    chosen, p = near_5_percent(quadratic(w), y)
+    rng = np.random.default_rng(0)
+    # A turn of the ring keeps the p-value; the other columns would show a mix-up.
+    data = np.transpose(
+        [rng.permutation(y) if k % 3 else np.roll(chosen, k) for k in range(columns)]
+    )[:, ::-1]
+    found = ea.screen(form(data), w, **GREATER)
+    expected = [cliff_ord(column, w) for column in data.T]
+    assert_allclose(found[["statistic", "z_sim"]], expected, rtol=1e-7)
+    assert_simulated(found.p_sim.to_numpy()[::-3], p)
+
+
+def counted_table(columns):
+    w, data = sparse.csr_array(irregular(6, 0.1)), noise(6, columns)
+    nulls = [quadratic(by_rows(w))(y[every_order(6)] - y.mean()) for y in data.T]
+    expected = [np.mean(null >= null[0] - 1e-9) for null in nulls]
+    assert_counted(ea.screen(data, w, **GREATER).p_sim, expected)
+
+
+def two_parts(n):
+    w = sparse.block_diag([ring(n), ring(99)], format="csr")
+    found = ea.screen(noise(n + 99, 1), w, method="beta")
+    assert_allclose(found.z_sim, cliff_ord(noise(n + 99), w)[1], rtol=1e-7)
+
+
+# Checks of rasters
+
+
+def local_raster(shape, radius=1, chunks=None):
+    y = noise(*shape)
+    found = ea.raster_lisa(raster(y, chunks), "getisord", radius=radius, method="beta")
+    lag, m = window_sums(np.array([y, np.ones(shape)]), radius)
+    assert_allclose(found.z_sim, lag_scores(y, lag, m), atol=1e-7)
+
+
+def marked_raster(side):
+    y = 1.0 * (noise(side, side) > 10)
+    lag, m = window_sums(np.array([y, np.ones(y.shape)]), 1)
+    expected = stats.hypergeom.sf(lag - 1, y.size - 1, y.sum() - y, m)
+    assert_counted(ea.raster_lisa(raster(y), "getisord", **GREATER).p_sim, expected)
+
+
+def strip(_size):
+    """Compare the p-values of 200 cells in a row with every choice of neighbours."""
+    y = noise(200)
+    sums = np.add.outer(y, y)[pairs := np.triu_indices(200, 1)]
+    expected = [
+        np.mean(sums[(pairs[0] != k) & (pairs[1] != k)] >= y[k - 1] + y[k + 1] - 1e-9)
+        for k in range(1, 199)
+    ]
+    found = ea.raster_lisa(raster(y[None]), "getisord", **GREATER).p_sim[0, 1:-1]
+    assert_allclose(found, expected, rtol=LOCAL)
+
+
+class Blank:
+    """A table of tails that holds none, so that every cell waits for the engine."""
+
+    @classmethod
+    def of(cls, *_):
+        return cls()
+
+    def read(self, definition, _direction):
+        return np.full(len(definition.links.counts), np.nan)
+
+
+def global_raster(shape, chunks=None):
+    y = noise(*shape)
+    found = ea.raster_global(raster(y, chunks), contiguity="rook")
+    steps = (
+        sparse.diags_array([1.0] * 2, offsets=[-1, 1], shape=(n, n)) for n in shape
+    )
+    expected = cliff_ord(y.ravel(), sparse.kronsum(*list(steps)[::-1]))
+    assert_allclose([found.statistic, found.z_sim], expected, rtol=1e-7)
+
+
+def raster_tail(cells, radius, side=18):
+    """Compare the p-value of the first `cells` of a square with simulation."""
+    w = weights((side, side), radius=radius)[:cells][:, :cells]
+    y = noise(cells) - noise(cells).mean()
+    y, p = near_5_percent(quadratic(by_rows(w).toarray()), y)
+    array = raster(np.append(y, [np.nan] * (side**2 - cells)).reshape(side, side))
+    found = ea.raster_global(array, radius=radius, **GREATER)
+    assert_allclose(found.z_sim, cliff_ord(y, w)[1], rtol=1e-7)
+    assert_simulated(found.p_sim, p)
+
+
+def in_chunks(count):
+    local_raster((6, 4 * count), chunks=(6, 4))
+    global_raster((12, 6 * count), chunks=(12, 6))
+
+
+def listed_p_values(count):
+    """Find the cut-off among p-values that all lie too near the line to bin."""
+    p = 0.05 * np.arange(1, count + 1) / count * (1 + 1e-9)
+    p[0] *= 1 - 2e-9
+    passes = LazyPasses(da.from_array(p[None], (1, count // 2)), 0, (0, 0), False)
+    adjust = discoveries.adjusters(
+        "fdr", 0.05, {(): None}, passes, lambda chunk, _: [chunk.cells.ravel()]
+    )
+    assert_array_equal(adjust[()](p) <= 0.05, stats.false_discovery_control(p) <= 0.05)
+
+
+def drawn(columns):
+    plt = pytest.importorskip("matplotlib.pyplot")
+    lisa = ea.raster_lisa(raster(noise(2, columns)), method="beta")
+    ax = ea.raster_plot(lisa)
+    plt.close(ax.figure)
+    legend = " ".join(text.get_text() for text in ax.get_legend().get_texts())
+    assert f"Insignificant ({int((lisa.cluster == 0).sum()):,})" in legend
+    shown = ax.images[0].get_array()
+    assert_array_equal(shown, lisa.cluster[:, :: round(columns / shown.shape[1])])
+
+
+def out_of_range(cells, codes):
+    y = np.append(noise(60), -1 - np.arange(cells) % codes)
+    found = ea.raster_global(raster(y[None], valid_min=0.0), method="beta")
+    assert_allclose(found.z_sim, cliff_ord(y[:60], weights((1, 60)))[1], rtol=1e-7)
+
+
+def lost_scale(steps, cells=900):
+    packed = np.append(0, np.linspace(1, steps, cells - 1).round()).astype(np.float32)
+    array = xr.DataArray([packed / 8 + 1 / 16], attrs={"valid_range": [0, 70_000]})
+    with pytest.warns(ea.InputWarning, match="unpacked"):
+        ea.raster_global(array, method="beta")
+
+
+# The table
+
+
+class Size(NamedTuple):
+    """One change of route or type.
+
+    Attributes
+    ----------
+    names : str
+        The constants, as ``module.NAME`` or ``module.NAME[key]``, and the narrow types,
+        as ``module.function:type``, that this row covers. The first gives the size.
+    check : callable
+        Takes a size, and compares the package's answer there with another.
+    size : callable
+        Converts the constant, or the type's greatest value, to what `check` takes.
+    lowered : int, optional
+        A size for `check`, if the true one is too slow. The constant is then set to
+        just above it, to it, and to just below it.
+    also : dict
+        Other constants to set, so that a small input reaches this one.
+    beyond : callable, optional
+        Takes the place of `check` at the `steps` from the size.
+    """
+
+    names: str
+    check: Callable
+    size: Callable = int
+    lowered: int | None = None
+    also: dict = {}
+    beyond: Callable | None = None
+    steps: tuple = (1,)
+
+
+def saying(message, check, category=ValueError):
+    """Make a check that expects an error or a warning."""
+    expect = pytest.warns if issubclass(category, Warning) else pytest.raises
+
+    def checked(size):
+        with expect(category, match=message):
+            check(size)
+
+    return checked
+
+
+def limit(names, check, message, **row):
+    """Describe a size above which the input is refused."""
+    return Size(names, check, beyond=saying(message, check), **row)
+
+
+def on(check, *arguments, **keywords):
+    """Make a check of one input, whose size the row's `lowered` states."""
+    return lambda _size: check(*arguments, **keywords)
+
+
+LAW = "_global.tail_law"
+
+# fmt: off
+SIZES = [
+    # Sites
+    Size("_inputs.sites.MIN_SITES", counted, beyond=saying("at least 4 sites", counted),
+        steps=(-1,)),
+    Size("_summaries.moments._BLOCK", scores_on_sites),
+    Size("_inputs.weights.read_weights:int32", scores_on_sites, isqrt),
+    Size("_local.checks.SAMPLE", skewness_check),
+    Size("_inputs.order._SAMPLE", ids_in_text),
+    Size("_screen.groups.LARGE_PART", two_parts,
+        beyond=saying("large parts", two_parts, ea.InputWarning), steps=(0, 1)),
+    Size("_graphs.network._FEWEST", moran_on_a_kernel,
+        also={f"{LAW}.sampling.LEAST_APPROXIMATED": 0}),
+    Size("_graphs.network._WORTH_RENUMBERING[0]",
+        partial(triangles_on_ring, neighbors=12)),
+    Size(f"{LAW}.counting.MAX_COUNTED_SITES", partial(few_marks, count=2),
+        beyond=partial(few_marks, count=2, compare=assert_within_aim)),
+    Size(f"{LAW}.counting.arrangements:uint8",
+        partial(few_marks, count=2, compare=assert_within_aim), lambda most: most + 1),
+    Size(f"{LAW}.sampling.LEAST_APPROXIMATED", small_map),
+    Size(f"{LAW}.sampling.shuffles:uint8", small_map, lambda most: most + 1),
+    Size(f"{LAW}.sampling._link_sums:int16", moran_on_ring, isqrt),
+    Size("_global.shifting.MAX_WORK", bivariate_with_one_mark, lambda work: work // 2),
+    Size("_global.contingency._AT_ONCE", on(chi2, 20, 3), lowered=20 * comb(20, 3)),
+    Size("_global.contingency._AT_ONCE", on(chi2, 60, 2), lowered=60 * 4),
+    Size("_proximities.distance._REPEATS", partial(several_variables, kinds=12),
+        lambda repeats: 12 * repeats),
+    limit("_results.base.MAX_SIMULATION_BYTES", simulations, "or fewer",
+        lowered=8 * 9 * 10),
+    # Neighbours and links
+    Size("_inputs.weights.read_weights:int32", scores_with_a_hub, isqrt),
+    Size("_graphs.links.BLOCK", scores_on_links),
+    Size("_graphs.network._WORTH_RENUMBERING[1]", partial(triangles_on_ring, 500),
+        also={"_graphs.network._WORTH_RENUMBERING[0]": 500}),
+    Size("_graphs.network._WORTH_FILLING", moran_on_links,
+        lambda share: int(share * 60**2)),
+    Size("_graphs.network._WALKS_AT_ONCE", triangles_apart, lowered=99),
+    Size(f"{LAW}.routes.THIN", lambda n: moran(ring_lattice(n, np.array([-1, 1]))),
+        lambda share: int(2 / share) + 1),
+    Size("neighbours fill a byte", marks_among_neighbors, lambda _: 255),
+    Size(f"{LAW}.sampling._TERMS_AT_ONCE", on(moran_on_ring, 12), lowered=24 * 10_000),
+    limit("_inputs.weights.MAX_WEIGHTED_LINKS", moran_on_unequal_links, "at most",
+        lowered=80),
+    limit("neighbors.MAX_LINKS", wider_neighborhoods, "smaller k", lowered=50 * 8),
+    # Distinct values and their arrangements
+    Size(f"{LAW}.counting.MAX_ARRANGEMENTS", on(few_marks, 50, 3), lowered=comb(50, 3),
+        beyond=on(few_marks, 50, 3, assert_within_aim)),
+    Size(f"{LAW}.counting.MAX_ARRANGEMENTS", on(chi2, 20, 3), lowered=comb(20, 3),
+        beyond=on(chi2, 20, 3, assert_simulated)),
+    Size("_global.shifting.MAX_WORK", on(bivariate, 8), lowered=8 * 7 * 2**7),
+    Size(f"{LAW}.routes.LEADERS", moran_with_extremes),
+    Size(f"{LAW}.interpolation._FITTED", function_on_a_large_map),
+    Size("_global.indexes.CHECKED_DISTINCT", function_by_default, lowered=20),
+    Size("_proximities.custom._PAIRS_AT_ONCE", on(function_of_arrays, 7), lowered=49),
+    Size("_proximities.distance._WHOLE", on(several_variables, 99, 99), lowered=99),
+    limit("_proximities.distance.MAX_KINDS", on(several_variables, 40, 20), "at most",
+        lowered=20),
+    limit("_proximities.custom.MAX_DISTINCT_CUBIC", function_of_arrays, "limited",
+        lowered=7),
+    limit("_proximities.custom.MAX_DISTINCT", function_by_formula, "limited",
+        lowered=20),
+    limit("_inputs.operations.MAX_DISTINCT_SCALAR", function_of_one_pair, "limited",
+        lowered=7),
+    # Columns
+    Size(f"{LAW}.routes._VARIABLES_AT_ONCE", counted_table),
+    Size(f"{LAW}.routes._VARIABLES_AT_ONCE", table),
+    Size(f"{LAW}.routes._VALUES_AT_ONCE", on(table, 4), lowered=4 * 60),
+    Size("_screen.sums._STRIP", partial(table, form=sparse.csc_array)),
+    Size("_screen.tables.BATCH", on(table, 4, n=100), lowered=4 * 100),
+    Size("_screen.lazy.TASK", on(table, 4, da.from_array), lowered=4 * 60),
+    Size("half of a column is stored",
+        lambda stored: table(4, sparse.csc_array, stored=stored), lambda _: 30),
+    # Cells
+    Size("_raster.tiles.CACHED_SIDE _raster.cells.SIDE[beta]",
+        lambda side: local_raster((side, side))),
+    Size("_raster.cells.SIDE[exact]", marked_raster, lowered=20),
+    Size("_raster.tiles._HALOS", lambda side: local_raster((side, side), 22),
+        lambda halos: 22 * halos),
+    limit("_raster.stencil.MAX_RADIUS _raster.stencil.count:int16",
+        partial(local_raster, (110, 120)), "at most"),
+    Size("_raster.stencil._LISTED", strip, lowered=198 * 8),
+    Size("_raster.backlog.WAITING", strip, lowered=398,
+        also={"_raster.cells.Ladder": Blank}),
+    Size("_raster.lazy._FAN_IN", in_chunks),
+    Size("_raster.discoveries.LISTED", listed_p_values, lowered=200),
+    Size("_raster.drawing.MAX_DRAWN", drawn),
+    Size("_raster.whole.survey.SIDE", lambda side: global_raster((side, side)),
+        lowered=40),
+    Size("_raster.whole.survey._TILES_AT_ONCE",
+        lambda tiles: global_raster((40, 40 * tiles)),
+        also={"_raster.whole.survey.SIDE": 40}),
+    Size(f"{LAW}.counting.MAX_COUNTED_SITES", partial(raster_tail, radius=1)),
+    Size("_raster.whole.survey.MAX_LISTED", partial(raster_tail, radius=6),
+        lowered=324),
+    limit("_raster.whole.survey.MAX_LISTED", partial(raster_tail, radius=9), "at most",
+        lowered=300),
+    Size("_raster.whole.census.FEWEST_DIRECTIONS", partial(raster_tail, 400, side=20),
+        lambda directions: isqrt(2 * directions) // 2),
+    Size("_raster.whole.census.WORK", on(raster_tail, 400, 6, 20), lowered=84 * 400 * 6,
+        also={"_raster.whole.survey.MAX_LISTED": 300}),
+    Size("_inputs.nodata.MAX_CODES", partial(out_of_range, 99),
+        beyond=saying("many distinct", partial(out_of_range, 99), ea.InputWarning)),
+    Size("_inputs.nodata._SAMPLE",
+        saying("many distinct", partial(out_of_range, codes=99), ea.InputWarning)),
+    Size("_inputs.packing._SAMPLE", partial(lost_scale, 5000)),
+    Size("_inputs.packing._PACKED_STEPS", lost_scale, lambda steps: steps - 1),
+]
+# fmt: on
+
+#: The integer constants and narrow types at which no input changes route.
+NOT_SIZES = {
+    "digits, bits and orders of moments": """
+        _global.linear_law._DIGITS _raster.discoveries._BIN_BITS
+        _raster.whole.census._BIN_BITS _raster.whole.census._DECIMALS
+        _raster.whole.placement._ORDER _raster.whole.survey._ORDER
+        _raster.whole.census.REACH""",
+    "how fine an approximation is, on any input": f"""
+        _global.linear_law._AT_ONCE _global.shifting._STEPS _global.shifting._SURE
+        {LAW}.extremes.LEVELS {LAW}.routes.FEWER_LEADERS
+        {LAW}.placing.PARTS {LAW}.placing.CROWD_PARTS
+        {LAW}.placing.DOUBLINGS {LAW}.wiring.SITE_CLASSES
+        {LAW}.wiring.LINK_CLASSES {LAW}.wiring.SIZED_LINK_CLASSES""",
+    "how large a sample is": f"""
+        _graphs.network._SAMPLE[0] _graphs.network._SAMPLE[1]
+        {LAW}.sampling.SAMPLE {LAW}.sampling.PILOT
+        _graphs.reach._MOST_SITES _graphs.reach._FEWEST_SITES _graphs.reach._CELLS""",
+    "ratios that decide a warning or a refusal": """
+        _graphs.network._HUB _graphs.reach._ERRORS""",
+    "codes, defaults and wording": """
+        _raster.axes._TURN _raster.labeled._NAMED _results.storage.FORMAT
+        join_counts_local._PERMUTATIONS""",
+    "types of signs, cluster codes or classes, which are few on any input": f"""
+        _summaries.moments.side:int8 _statistics.clusters.codes:int8
+        _raster.cells.fields:int8 _raster.cells._test:int8
+        _raster.labeled.local_dataset:int8 {LAW}.wiring._classes:uint8""",
+    "types of places within one block of work": f"{LAW}.sampling._link_sums:int32",
+    "types of the caller's data": """
+        _inputs.containers._as_index:int32 _inputs.packing.module:int16
+        _inputs.packing.module:uint16 _inputs.packing.module:int32
+        _inputs.packing.module:uint32 _inputs.packing.unwritten_values:int16
+        _inputs.packing.unwritten_values:int32""",
+}
+
+ROOT = Path(ea.__file__).parent
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_bytes())
+    for path in sorted(ROOT.rglob("*.py"))
+}
+NARROW = {"int8", "int16", "int32", "uint8", "uint16", "uint32", "min_scalar_type"}
+NARROW |= {"byte", "ubyte", "short", "ushort", "intc", "uintc"}
+
+
+def locate(name):
+    """Return a constant's module, its own name, and the key of one of its entries."""
+    module, own, key = re.fullmatch(r"(.*)\.(\w+)(?:\[(\w+)\])?", name).groups()
+    key = int(key) if key and key.isdigit() else key
+    return import_module(f"esda_analytic.{module}"), own, key
+
+
+def value_of(name):
+    if ":" in name:
+        return int(np.iinfo(name.partition(":")[2]).max)
+    if "." not in name:
+        return None
+    module, own, key = locate(name)
+    return getattr(module, own) if key is None else getattr(module, own)[key]
+
+
+def set_constant(monkeypatch, name, value):
+    """Set a constant where it is defined, and in each module that imports it."""
+    module, own, key = locate(name)
+    old = getattr(module, own)
+    if isinstance(old, dict):
+        value = old | {key: value}
+    elif key is not None:
+        value = (*old[:key], value, *old[key + 1 :])
+    monkeypatch.setattr(module, own, value)
+    for other in importers(own):
+        if getattr(other, own, None) is old:
+            monkeypatch.setattr(other, own, value)
+
+
+@cache
+def importers(own):
+    return [
+        import_module(f"esda_analytic.{name.removesuffix('.__init__')}")
+        for name, tree in MODULES.items()
+        for node in tree.body
+        if isinstance(node, ast.ImportFrom) and own in [a.name for a in node.names]
+    ]
+
+
+@pytest.mark.usefixtures("one_thread")
+@pytest.mark.parametrize("step", [-1, 0, 1], ids=["below", "at", "above"])
+@pytest.mark.parametrize("row", SIZES, ids=lambda row: row.names.split(" _")[0])
+def test_both_sides_of_a_size(monkeypatch, row, step):
+    name = row.names.split()[0]
+    for other, value in row.also.items():
+        set_constant(monkeypatch, other, value)
+    if row.lowered is None:
+        size = row.size(value_of(name)) + step
+    else:
+        size = row.lowered
+        set_constant(monkeypatch, name, size - step)
+    (row.beyond if row.beyond and step in row.steps else row.check)(size)
+
+
+# The guards
+
+
+def integer_constants(module, tree):
+    """Name the integers that a module assigns, alone or in a collection of them."""
+    values = vars(import_module(f"esda_analytic.{module.removesuffix('.__init__')}"))
+    for statement in tree.body:
+        if not isinstance(statement, ast.Assign | ast.AnnAssign):
+            continue
+        for node in ast.walk(statement):
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                value, name = values.get(node.id), f"{module}.{node.id}"
+                if isinstance(value, tuple | list):
+                    value = dict(enumerate(value))
+                if not isinstance(value, dict):
+                    value = {None: value}
+                if all(type(entry) is int for entry in value.values()):
+                    yield from (name if k is None else f"{name}[{k}]" for k in value)
+
+
+def narrow_types(where, node):
+    """Name each narrow integer type in the code, with the function that uses it."""
+    text = getattr(node, "attr", None) or getattr(node, "value", None)
+    if isinstance(text, str) and (text in NARROW or re.fullmatch("[iu][124]", text)):
+        yield f"{where[0]}.{where[1]}:{text if text in NARROW else np.dtype(text)}"
+    if isinstance(node, ast.FunctionDef):
+        where = where[0], node.name
+    for child in ast.iter_child_nodes(node):
+        yield from narrow_types(where, child)
+
+
+def test_every_integer_constant_and_narrow_type_is_accounted_for():
+    found = set()
+    for module, tree in MODULES.items():
+        if not module.startswith(SKIPPED) and module != "__init__":
+            found.update(integer_constants(module, tree))
+            found.update(narrow_types((module, "module"), tree))
+    tested = {name for row in SIZES for name in row.names.split()}
+    excused = {name for names in NOT_SIZES.values() for name in names.split()}
+    missing = found - tested - excused
+    assert not missing, f"Add to SIZES or to NOT_SIZES: {sorted(missing)}"
+    stale = (excused | {name for name in tested if ":" in name}) - found
+    assert not stale, f"No longer in the code: {sorted(stale)}"
