@@ -23,6 +23,7 @@ from ._screen.groups import (
     GroupScreener,
     read_groups,
     warn_if_disconnected,
+    warn_if_mixed,
 )
 from ._screen.tables import check_shape, is_lazy, read_table
 from ._statistics.geary import GlobalGeary
@@ -80,7 +81,8 @@ def screen(
         The correction for testing many columns. A NaN does not count as a test.
     groups : array-like, optional
         One label for each site, such as its sample. Each group is then tested and
-        corrected alone, without its links to other groups.
+        corrected alone, without its links to other groups. An `InputWarning` says if
+        those are over a third of all links, or of a group's of 30 sites or more.
     nan_policy : {"raise", "omit"}
         "omit" tests each column without its own missing sites and their links, and
         leaves out the sites that `groups` does not label.
@@ -150,6 +152,7 @@ def screen(
         warn_if_disconnected(weights.links)
     else:
         labels, rows = read_groups(groups, weights.links.n, ids, nan_policy)
+        warn_if_mixed(weights.links, labels, rows)
         prepare = partial(Screener, weights, ids, definition, options)
         screener = GroupScreener(prepare, rows)
         tests, islands = _by_group(labels, names), screener.islands(weights.links.n)

@@ -25,6 +25,10 @@ LARGE_PART = 30
 #: Large parts matter once those beside the largest hold this share of all sites.
 _SHARE_APART = 0.01
 
+#: Links between groups matter above this share. Of two samples that overlap, one loses
+#: half of its links or more; a compact region of `LARGE_PART` sites loses a quarter.
+_SHARE_ACROSS = 1 / 3
+
 
 def warn_if_disconnected(links: Links) -> None:
     """Warn if the weights look like those of several samples."""
@@ -39,6 +43,32 @@ def warn_if_disconnected(links: Links) -> None:
             "Pass groups= with each site's sample to test them apart, or with one "
             "label for all sites to test them together without this warning."
         )
+
+
+def warn_if_mixed(links: Links, labels: pd.Index, rows: list[Ints]) -> None:
+    """Warn if many links join different groups: of all, or of one large group."""
+    group = np.full(links.n, -1, links.indices.dtype)
+    for k, some in enumerate(rows):
+        group[some] = k
+    focal, other = group.repeat(links.counts), group[links.indices]
+    labelled = (focal >= 0) & (other >= 0)
+    total = np.bincount(focal[labelled], minlength=len(rows))
+    across = np.bincount(focal[labelled & (focal != other)], minlength=len(rows))
+    large = np.array([len(some) >= LARGE_PART for some in rows])
+    share = across.sum() / max(int(total.sum()), 1)
+    shares = across / np.maximum(total, 1)
+    worst = int(np.argmax(shares * large))
+    if share > _SHARE_ACROSS:
+        found = f"{share:.0%} of the links"
+    elif large[worst] and shares[worst] > _SHARE_ACROSS:
+        found = f"{shares[worst]:.0%} of the links of {labels.tolist()[worst]!r}"
+    else:
+        return
+    warn(
+        f"{found} lead to another group and are dropped, so patterns may be missed. "
+        "Samples whose coordinates overlap do this. Build the weights within each "
+        "group, or shift each sample's coordinates apart before building them."
+    )
 
 
 def read_groups(

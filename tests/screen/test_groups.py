@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from libpysal.graph import Graph
 from libpysal.weights import lat2SW
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -208,3 +209,21 @@ def test_labels_of_a_dtype_that_pandas_cannot_sort(dtype, wrap):
 def test_a_big_endian_table(wrap):
     found = screen(wrap(COUNTS.astype(">f8")), W, groups=GROUPS, method="beta")
     assert_frame_equal(found, screen(COUNTS, W, groups=GROUPS, method="beta"))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "whose"), [([60, 60, 60], ""), ([300, 40], " of 1")], ids=["all", "one"]
+)
+def test_samples_whose_coordinates_overlap(sizes, whose):
+    samples = np.repeat(range(len(sizes)), sizes)
+    xy = np.random.default_rng(0).random((len(samples), 2))
+    graph = Graph.build_knn(xy, 6)
+    i, j = graph.sparse.nonzero()
+    share = (samples[i] != samples[j])[samples[i] >= bool(whose)].mean()
+    with pytest.warns(InputWarning) as caught:
+        screen(xy, graph, groups=samples, method="beta")
+    message = str(caught[0].message)
+    assert message.startswith(f"{share:.0%} of the links{whose} lead to another group")
+    assert "shift each sample's coordinates apart" in message
+    apart = Graph.build_knn(xy + 10 * samples[:, None], 6)
+    assert (screen(xy, apart, groups=samples, method="beta").statistic > 0.5).all()

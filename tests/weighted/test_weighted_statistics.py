@@ -209,6 +209,7 @@ def test_screen_gives_the_classes_answers(statistic):
         ea.screen(table, w, method="beta", **options)
 
 
+@pytest.mark.filterwarnings("ignore:.* of the links lead to another group")
 def test_screen_keeps_the_sizes_within_groups():
     w, y, first = sized(irregular(60, 0.1)), skewed(60), np.arange(60) < 35
     found = ea.screen(y[:, None], w, groups=1 - first, binarize=False)
