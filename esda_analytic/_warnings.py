@@ -20,7 +20,8 @@ class InputWarning(UserWarning):
       total is not positive;
     - a raster's unsorted coordinate, repeated meridian or blank maps, or a valid range
       that seems out of date;
-    - weights of `screen` that fall into several large parts.
+    - rates with more events than population, or edits to a `W` that are passed over;
+    - weights of `screen` that fall into several large parts, or cross its groups.
     """
 
     __module__ = "esda_analytic"

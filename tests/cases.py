@@ -1,5 +1,6 @@
 """Every public class behind one call, with its statistic's textbook definition."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -129,7 +130,9 @@ class Case:
             return cls(covariate(sites), y, w, **keywords)
         if "Rate" in cls.__name__:
             b = population(sites) if keywords["adjusted"] else np.full(len(sites), 2)
-            return cls(y, b, w, **keywords)
+            with warnings.catch_warnings():  # The values may be of any size.
+                warnings.filterwarnings("ignore", "The event count e exceeds")
+                return cls(y, b, w, **keywords)
         return cls(y, w, **keywords)
 
     def __call__(self, y, w, method="beta", seed=0, **keywords):

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._typing import Floats, Mask
+from .._warnings import warn
 from .frames import CATEGORY_ADVICE, is_coded, to_pandas, warn_of_codes
 from .nodata import is_xarray, read_nodata, warn_if_limits_cut
 
@@ -167,6 +168,13 @@ def rates(events: Floats, population: Floats, adjusted: bool, ids: Any) -> Float
         raise ValueError(
             f"The event count e is negative at {describe(negative, ids)}. "
             "Pass counts, or adjusted=False."
+        )
+    if (excess := known & (events > population)).any():
+        warn(
+            f"The event count e exceeds the population b at {describe(excess, ids)}. "
+            "If the two are swapped, pass the events first. If such rates are right, "
+            "as when b is in thousands or is an area, multiply b by a constant to "
+            "silence this; that changes no p-value."
         )
     raw = result[known]
     # One rate everywhere must come out constant, not as the noise of division.

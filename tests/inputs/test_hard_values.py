@@ -179,6 +179,20 @@ def test_impossible_rates(cls):
         cls(np.r_[-1, e[1:]], b, W)
 
 
+@pytest.mark.parametrize("cls", [ea.Moran_Rate_Analytic, ea.Moran_Local_Rate_Analytic])
+@pytest.mark.parametrize("adjusted", [True, False])
+def test_more_events_than_population(cls, adjusted):
+    e, b = counts(N) + 1, np.full(N, 50.0)
+    b[3] = e[3]
+    cls(e, b, W, adjusted, method="beta")
+    with pytest.warns(InputWarning, match=f"exceeds.* at {N - 1} sites.*swapped"):
+        cls(b, e, W, adjusted, method="beta")
+    b[3] /= 2
+    with pytest.warns(InputWarning, match=r"1 site \(ids: 3\).*multiply b"):
+        warned = cls(e, b, W, adjusted, method="beta")
+    assert_close(cls(e, 1000 * b, W, adjusted, method="beta").p_sim, warned.p_sim)
+
+
 def test_a_constant_focal_variable():
     with pytest.warns(InputWarning, match="x has the same value"):
         result = ea.Moran_Local_BV_Analytic(np.ones(N), skewed(N), W)

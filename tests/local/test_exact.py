@@ -302,6 +302,7 @@ def test_tails_are_probabilities_that_overlap(y, kind, seed):
 
 
 @pytest.mark.parametrize("name", ["Moran", "bivariate", "rate", "G*", "gamma"])
+@pytest.mark.filterwarnings("ignore:The event count e exceeds")
 def test_each_product_class_points_its_tails_the_right_way(name):
     rng = np.random.default_rng(9)
     x, y, b = rng.normal(size=28), rng.lognormal(0, 1.5, 28), rng.uniform(1, 9, 28)

@@ -176,6 +176,7 @@ def test_bivariate_by_col(frame, w):
 
 @each([CASE["Moran_Rate"], CASE["Moran_Local_Rate"]])
 @pytest.mark.parametrize("adjusted", [True, False])
+@pytest.mark.filterwarnings("ignore:The event count e exceeds")
 def test_rate_by_col(case, frame, graph, adjusted):
     frame.index = frame.index[::-1] + 100
     keywords = {"w": graph, "adjusted": adjusted, "method": "beta"}
