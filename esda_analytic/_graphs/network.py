@@ -165,13 +165,15 @@ class Network:
         return bool(weights @ weights < min(1 / _HEAVY, len(weights) * _HEAVY))
 
     def sparser(self) -> "Network":
-        """Return this network or, if it is dense, the links that it lacks.
+        """Return this network or, if they weigh less, the links that it lacks.
 
         Of unequal weights on many pairs, it keeps how far the heaviest exceed the rest.
         """
         if self.links.sizes is not None:
             return self._heaviest()
-        if not self.dense:
+        # A site with few links lacks many, each with the large weight of its own.
+        counts, squares = self.links.counts, self.scale**2 * (self.links.counts > 0)
+        if not self.dense or squares @ (self.n - 1 - counts) >= squares @ counts:
             return self
         lacking = ~self.links.matrix().toarray()
         lacking[self.links.counts == 0] = False

@@ -16,6 +16,9 @@ from .._typing import Floats, Ints, Number
 #: How many sparse variables are made dense at once, to be multiplied by the weights.
 _STRIP = 16
 
+#: The most values in such a strip, unless one variable holds more. It bounds memory.
+_STRIP_VALUES = 1 << 23
+
 
 class Batch(ABC):
     """Variables u, none constant, scaled to about 1 and with means near zero.
@@ -103,7 +106,7 @@ class SparseBatch(Batch):
 
     def quadratic(self, matrix: sparse.csr_array) -> Floats:
         u, (count, n) = self.u, self.u.shape
-        width = max(1, min(_STRIP, count, (1 << 23) // n))
+        width = max(1, min(_STRIP, count, _STRIP_VALUES // n))
         strip, result = np.zeros(n * width), np.empty(count)
         for first in range(0, count, width):
             bounds = u.indptr[first : first + width + 1]
