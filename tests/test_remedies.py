@@ -209,6 +209,8 @@ REMEDIES = [
     remedy("Shift y above zero", lisa, kw(array=GRID - 11, statistic="getisord"),
         kw(array=GRID)),
     remedy("zero.*'omit'", rate, kw(b=SITES * 9), OMIT),
+    remedy("negative ones to NaN", rate, kw(b=edited(SITES + 50, 9, -1)),
+        kw(b=edited(SITES + 50, 9, np.nan), **OMIT)),
     remedy("negative.*adjusted=False", rate, kw(e=SITES % 7 - 1), kw(adjusted=False)),
     remedy("transpose, or a DataFrame", several, kw(variables=TABLE.to_numpy()),
         kw(variables=TABLE.to_numpy().T), kw(variables=TABLE)),
@@ -239,8 +241,8 @@ REMEDIES = [
     *(remedy(f"{verb} the distance band", call, kw(w=w), kw(w=LINKS))
       for call in (moran, local, screen)
       for verb, w in [("Widen", 0 * LINKS), ("Narrow", EVERY_PAIR)]),
-    *(remedy("binarize=False", of_class(case), kw(w=UNEQUAL), kw(binarize=False),
-        kw(w=LINKS), name=case.name)
+    *(remedy("binarize=False with", of_class(case), kw(w=UNEQUAL, method="beta"),
+        kw(binarize=False, method="accurate"), kw(w=LINKS), name=case.name)
       for case in CLASSES if case.name in ("Moran", "G", "G_Local")),
     remedy("binarize=False", screen, kw(w=UNEQUAL, method=None), kw(binarize=False)),
     remedy("equal weights.*'accurate'", screen, kw(w=KERNEL, binarize=False), NAMED[0]),
@@ -249,9 +251,9 @@ REMEDIES = [
     remedy(r"W\(w.neighbors, id_order=w.id_order\)", after_edit,
         kw(edit=lambda w: w.neighbors[0].append(9)),
         kw(mend=lambda w: W(w.neighbors, id_order=w.id_order))),
-    remedy("disagree.*rebuild", after_edit,
+    remedy("disagree.*id_order=ids", after_edit,
         kw(edit=lambda w: w.neighbors.update({64: [0]})),
-        kw(mend=lambda w: W(w.neighbors))),
+        kw(mend=lambda w: W(w.neighbors, id_order=list(range(N + 1))))),
     remedy("w_subset", moran, kw(y=Y[:-1], w=CUT), kw(w=w_subset(CUT, CUT.id_order))),
     remedy("Set w.transform = 'r'", transformed, kw(transform="o"), kw(transform="r")),
     # Tables
@@ -263,6 +265,8 @@ REMEDIES = [
         kw(table=GRID.to_dataset(name="a").stack(site=GRID.dims))),
     remedy(r"table.compute_chunk_sizes", unknown_chunks, {},
         kw(mend=lambda table: table.compute_chunk_sizes())),
+    remedy("before wrapping", unknown_chunks, kw(mend=xr.DataArray),
+        kw(mend=lambda table: xr.DataArray(table.compute_chunk_sizes()))),
     remedy("same at every site.*Drop those columns", screen,
         kw(table=TABLE.assign(c=1)), kw(table=TABLE)),
     remedy("leaves fewer.*Drop those columns", screen,

@@ -115,7 +115,8 @@ def _rows_of_w(w: W, ids: pd.Index, original: bool) -> Rows:
     except KeyError as error:
         raise ValueError(
             f"The W's neighbors, weights and id_order disagree on the site {error}. "
-            "After editing a W, rebuild it with libpysal.weights.W(w.neighbors)."
+            "After editing a W, rebuild it with libpysal.weights.W(w.neighbors, "
+            "id_order=ids), where ids lists the sites in the order of the values."
         ) from None
     counts = list(map(len, lists))
     if counts != list(map(len, values)):

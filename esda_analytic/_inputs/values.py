@@ -161,7 +161,7 @@ def rates(events: Floats, population: Floats, adjusted: bool, ids: Any) -> Float
         raise ValueError(
             f"The population b is zero or negative at {describe(empty, ids)}, so no "
             "rate exists there. Pass nan_policy='omit' to leave out the sites where it "
-            "is zero or NaN."
+            "is zero or NaN, after setting any negative ones to NaN."
         )
     result = events / population
     if adjusted and (negative := known & (events < 0)).any():

@@ -20,7 +20,10 @@ MAX_WEIGHTED_LINKS = 50_000_000
 #: Rounding stays below it, even in float32.
 _EDITED = 1e-6
 
-KEEP_SIZES = "Pass binarize=False to keep their sizes, or pass binary weights."
+KEEP_SIZES = (
+    "Pass binarize=False with method='accurate' to keep their sizes, or pass binary "
+    "weights."
+)
 
 
 class Weights(NamedTuple):

@@ -89,7 +89,7 @@ def _check_lazy(table: Any) -> Any:
     if np.isnan(table.shape).any():
         raise ValueError(
             "The Dask array's chunk sizes are unknown. Call "
-            "table.compute_chunk_sizes() first."
+            "table.compute_chunk_sizes() first, before wrapping it in any DataArray."
         )
     return table
 
