@@ -25,7 +25,14 @@ def labels_of(values: Any) -> pd.Index | None:
     if isinstance(values, pd.Series | pd.DataFrame):
         return native(values.index)
     if is_xarray(values, "DataArray") and values.ndim:
-        return native(values.indexes.get(values.dims[0]))
+        return native(labels_along(values, values.dims[0]))
+    return None
+
+
+def labels_along(array: Any, dim: Any) -> pd.Index | None:
+    """Return the index of an xarray's dimension; its others need not be pandas's."""
+    if dim in array.xindexes and array[dim].dims == (dim,):
+        return array[dim].variable.to_index()
     return None
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._inputs.frames import has_stored_index, to_pandas
 from .._inputs.nodata import Nodata, is_xarray, read_nodata
-from .._inputs.order import labels_of
+from .._inputs.order import labels_along, labels_of
 from .._inputs.values import as_floats
 from .._typing import Floats, Ints
 
@@ -102,7 +102,7 @@ def _read_data_array(array: Any) -> Labeled:
             values = values.map_blocks(_blank, nodata, dtype=float)
     else:
         values = as_floats(array, "The table") if nodata.declared else array.to_numpy()
-    names = array.indexes.get(array.dims[1]) if array.ndim == 2 else None
+    names = labels_along(array, array.dims[1]) if array.ndim == 2 else None
     return Labeled(values, labels_of(array), names)
 
 

@@ -239,6 +239,20 @@ def test_a_range_that_leaves_no_cell_is_named_as_the_cause():
     assert ea.raster_lisa(array, method="beta").p_sim.notnull().all()
 
 
+def test_an_index_that_is_not_pandas():
+    if not hasattr(getattr(xr, "indexes", None), "NDPointIndex"):
+        pytest.skip("This xarray is too old.")
+    lat, lon = np.indices((8, 8)).reshape(2, -1)
+    table = xr.DataArray(
+        VALUES.reshape(-1, 1),
+        {"lat": ("site", lat), "lon": ("site", lon)},
+        ("site", "k"),
+    ).set_xindex(["lat", "lon"], xr.indexes.NDPointIndex)
+    expected = CASE["Moran"](VALUES, W).I
+    assert_close(CASE["Moran"](table, W).I, expected)
+    assert_close(ea.screen(table, W).statistic, [expected])
+
+
 def test_a_masked_dask_array():
     y = da.ma.masked_equal(da.from_array(stored(-9999).values, 4), -9999)
     assert CASE["Moran"](y, W, nan_policy="omit").n == 55
