@@ -8,7 +8,7 @@ import pandas as pd
 
 from ._global.checks import warn_of_dense_weights
 from ._inputs.frames import is_coded, warn_of_codes
-from ._inputs.options import GLOBAL_METHODS, choose, read_options
+from ._inputs.options import GLOBAL_METHODS, Options, choose, read_options
 from ._inputs.order import warn_if_reordered
 from ._inputs.sites import require_enough, warn_of_islands
 from ._inputs.weights import (
@@ -104,7 +104,7 @@ def screen(
         ``p_sim`` and ``p_adjusted``. They are NaN, with one `InputWarning` for all,
         for columns that are constant or that have too few values left to test, and
         for weights that link no pair of sites or every pair. With `groups`, the index
-        is (group, variable).
+        is (group, variable). ``attrs["method"]`` names the method that ran.
 
     Examples
     --------
@@ -146,7 +146,9 @@ def screen(
     if groups is None:
         if lacks_pattern(weights.links, weights.even):
             warn_of_pattern(weights.links)
-            return pd.DataFrame(np.nan, names, [*_FOUND, "p_adjusted"])
+            return _frame(
+                dict.fromkeys([*_FOUND, "p_adjusted"], np.nan), names, options
+            )
         screener, tests = Screener(weights, ids, definition, options), names
         islands = screener.islands
         warn_if_disconnected(weights.links)
@@ -170,7 +172,14 @@ def screen(
     result = {name: found[name].ravel() for name in _FOUND}
     adjusted = [adjust(p, correction) for p in np.atleast_2d(found["p_sim"])]
     result["p_adjusted"] = np.concatenate(adjusted)
-    return pd.DataFrame(result, index=tests)
+    return _frame(result, tests, options)
+
+
+def _frame(columns: dict[str, Any], tests: pd.Index, options: Options) -> pd.DataFrame:
+    """Make the result, which records the method that ran."""
+    frame = pd.DataFrame(columns, index=tests)
+    frame.attrs["method"] = options.method
+    return frame
 
 
 def _by_group(labels: pd.Index, names: pd.Index) -> pd.MultiIndex:

@@ -357,3 +357,10 @@ def test_other_tables_are_refused(w, table, error, message):
 def test_a_misspelt_option_lists_the_valid_ones(values, w, name):
     with pytest.raises(ValueError, match=f"{name}.* must be one of"):
         screen(values, w, **{name: "exact"})
+
+
+def test_the_result_names_the_accurate_method_that_ran():
+    table, w = np.random.default_rng(0).lognormal(size=(64, 3)), lat2SW(8, 8)
+    found = screen(table, w, method="accurate")
+    assert found.attrs == {"method": "moments"}
+    assert found.equals(screen(table, w, method="moments"))
