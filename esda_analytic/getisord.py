@@ -47,7 +47,7 @@ class G_Analytic(GlobalResult, esda.G):
     --------
     >>> from libpysal.weights import lat2W
     >>> G_Analytic(range(25), lat2W(5, 5), method="accurate")
-    <G_Analytic: G=0.172, p_sim=0.000433 (moments, directed)>
+    <G_Analytic: G=0.172, p_sim=0.000321 (moments, directed)>
     """
 
     _definition: GlobalG

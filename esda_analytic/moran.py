@@ -246,7 +246,7 @@ class Moran_BV_Analytic(_TwoVariables, GlobalResult, esda.Moran_BV):
     --------
     >>> from libpysal.weights import lat2W
     >>> Moran_BV_Analytic(range(25), np.arange(25) % 5, lat2W(5, 5))
-    <Moran_BV_Analytic: I=0.1647, p_sim=0.185 (moments, directed)>
+    <Moran_BV_Analytic: I=0.1647, p_sim=0.193 (moments, directed)>
     """
 
     _definition: BivariateMoran

@@ -135,8 +135,9 @@ method : {{None, "accurate", "beta", "exact", "khintchine", "empirical"}}
     "global_options": f"""\
 method : {{None, "accurate", "beta", "moments", "empirical"}}
     "accurate" means "moments": a tail from the exact permutation moments and the most
-    extreme values. None is "beta", the paper's Theorem 2, with an `AccuracyWarning`
-    where that would mislead.
+    extreme values or, under 49 sites, from a count or a fixed sample of permutations.
+    None is "beta", the paper's Theorem 2, with an `AccuracyWarning` where that would
+    mislead.
 {_ALTERNATIVE}
 {_REST}
 {_SEED}""",
@@ -149,8 +150,9 @@ method : {{None, "accurate", "exact", "beta", "khintchine", "empirical"}}
     "moments_method": """\
 method : {None, "accurate", "moments", "beta", "empirical"}
     None and "accurate" mean "moments": a tail from the exact permutation moments and
-    the most extreme values. The others are the paper's formulas, which mislead on
-    skewed values.""",
+    the most extreme values or, under 49 sites, from a count or a fixed sample of
+    permutations. The others are the paper's formulas, which mislead on skewed
+    values.""",
     "alternative": _ALTERNATIVE,
     "other_options": f"{_REST}\n{_SEED}",
     "drop_islands": """\

@@ -304,10 +304,13 @@ def test_the_default_warns_where_it_misleads(name, data):
         assert not accuracy_warnings(case, y, w, method)
 
 
-@pytest.mark.parametrize("name", ["Moran_Local", "Moran"])
-def test_the_default_is_silent_where_it_is_good(name):
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [("Moran_Local", ("columbus.shp", "CRIME")), ("Moran", ("columbus.shp", "HOVAL"))],
+)
+def test_the_default_is_silent_where_it_is_good(name, data):
     gaussian = np.random.default_rng(0).normal(size=400), as_csr(lattice(20))
-    for y, w in (real("columbus.shp", "CRIME"), gaussian):
+    for y, w in (real(*data), gaussian):
         assert not accuracy_warnings(CASE[name], y, w)
         assert_close(CASE[name](y, w, None).p_sim, CASE[name](y, w, "beta").p_sim)
 
