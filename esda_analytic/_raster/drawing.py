@@ -24,7 +24,8 @@ def draw_clusters(lisa: Any, keywords: dict[str, Any]) -> Any:
     scheme, cluster = _read_result(lisa)
     shown, counts = _thinned(cluster, len(scheme.labels))
     rule = describe_rule(lisa.attrs["crit_value"], lisa.attrs.get("correction"))
-    layer = Layer(scheme, np.arange(len(counts)), rule, copies=counts)
+    star = lisa.attrs["statistic"].endswith("*")
+    layer = Layer(scheme, np.arange(len(counts)), rule, copies=counts, star=star)
     styling = Styling.read(layer, keywords)
     from matplotlib.colors import ListedColormap, Normalize
 
@@ -41,10 +42,7 @@ def draw_clusters(lisa: Any, keywords: dict[str, Any]) -> Any:
     draw = shown.plot.imshow if even else shown.plot.pcolormesh
     ax = draw(**drawn | styling.keywords).axes
     ax.set_aspect("equal" if min(shown.shape) > 1 else "auto")
-    bounds = ax.dataLim.extents.copy()
-    ax.set_autoscalex_on("xlim" not in keywords)
-    ax.set_autoscaley_on("ylim" not in keywords)
-    styling.add_legend(ax, layer, bounds)
+    styling.finish(ax, layer)
     return ax
 
 

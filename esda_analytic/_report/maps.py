@@ -11,12 +11,21 @@ import pandas as pd
 
 from .._inputs.options import choose
 from .._inputs.order import first_step, is_reordering
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .._warnings import warn
+from . import ink
 from .legends import Layer
-from .placement import place_legend
+from .placement import place_legend, settle
 
 _CLASS = "__class"
+
+#: A map without axes fills its figure, but for room for a title.
+_MARGINS = {"left": 0.02, "right": 0.98, "bottom": 0.02, "top": 0.91}
+
+#: A choropleth leaves out this share of a ramp, whose pale end is lost on the page.
+_PALE = 0.12
+
+_DIMENSIONS = {"Point": 0, "LineString": 1, "Polygon": 2}
 
 
 def read_frame(gdf: Any, n: int, ids: pd.Index | None) -> gpd.GeoDataFrame:
@@ -47,15 +56,71 @@ def read_frame(gdf: Any, n: int, ids: pd.Index | None) -> gpd.GeoDataFrame:
 def plot(gdf: gpd.GeoDataFrame, layer: Layer, keywords: dict[str, Any]) -> Any:
     """Draw with matplotlib, and return the axes."""
     styling = Styling.read(layer, keywords)
+    from matplotlib import pyplot
+
+    given, kind = dict(styling.keywords), dimension(gdf)
+    if given.get("ax") is None:
+        size = given.pop("figsize", None)
+        given["ax"] = pyplot.subplots(figsize=size, gridspec_kw=_MARGINS)[1]
+    ax, earlier = given["ax"], len(given["ax"].collections)
+    edged = any(given.get(k) is not None for k in ("edgecolor", "edgecolors", "ec"))
+    wide = any(given.get(k) is not None for k in ("linewidth", "linewidths", "lw"))
+    if kind == 2 and not edged:
+        given["edgecolor"] = "white"
+    elif kind == 0 and not (edged or wide or "marker" in given):
+        given["linewidth"] = 0
+
+    classes = _classes(layer, styling.colors)
+    styled_by_class = any(isinstance(value, Mapping) for value in given.values())
+    if styled_by_class or "color" in given:
+        _draw_by_class(gdf, classes, styling.colors, given)
+    else:
+        order = ink.shuffled(len(gdf)) if kind == 0 else np.arange(len(gdf))
+        _draw_at_once(gdf, classes, styling.colors, given, order)
+    styling.finish(ax, layer)
+
+    settle(ax)
+    if kind == 2 and not (edged or wide):
+        for drawn in ax.collections[earlier:]:
+            ink.size_borders(drawn, ax)
+    if kind == 0 and all(given.get(k) is None for k in ("markersize", "s")):
+        ink.size_markers(ax.collections[earlier:], ax)
+    return ax
+
+
+def dimension(gdf: gpd.GeoDataFrame) -> int | None:
+    """Return 0 for points, 1 for lines and 2 for polygons; None for a mixture."""
+    kinds = set(gdf.geom_type[~gdf.is_empty].dropna().str.removeprefix("Multi"))
+    return _DIMENSIONS.get(kinds.pop()) if len(kinds) == 1 else None
+
+
+def _draw_by_class(
+    gdf: Any, classes: pd.Categorical, colors: dict[str, str], keywords: dict[str, Any]
+) -> None:
     from matplotlib.colors import ListedColormap
 
-    colors = styling.colors
     # geopandas 1.2 fails on an empty class of points if markersize is given.
-    classes = _classes(layer, colors).remove_unused_categories()
+    classes = classes.remove_unused_categories()
     cmap = ListedColormap([colors[name] for name in classes.categories])
-    ax = gdf.assign(**{_CLASS: classes}).plot(_CLASS, cmap=cmap, **styling.keywords)
-    styling.add_legend(ax, layer, gdf.total_bounds)
-    return ax
+    gdf.assign(**{_CLASS: classes}).plot(_CLASS, cmap=cmap, **keywords)
+
+
+def _draw_at_once(
+    gdf: Any,
+    classes: pd.Categorical,
+    colors: dict[str, str],
+    keywords: dict[str, Any],
+    order: Ints,
+) -> None:
+    """Draw the sites in that `order`.
+
+    Class by class, the last one's markers would cover the others, and geopandas would
+    render the whole figure after each.
+    """
+    from matplotlib.colors import to_rgba_array
+
+    fills = to_rgba_array(list(colors.values()))[classes.codes[order]]
+    gdf.iloc[order].plot(color=fills, **ink.reordered(keywords, order))
 
 
 class Styling(NamedTuple):
@@ -78,36 +143,42 @@ class Styling(NamedTuple):
     @classmethod
     def read(cls, layer: Layer, keywords: dict[str, Any]) -> "Styling":
         """Sort the keywords, and leave the caller's own alone."""
-        _require("matplotlib")
+        require("matplotlib")
         keywords = _copied(keywords)
         colors = _palette(layer, keywords)
         legend, options = keywords.pop("legend", True), keywords.pop("legend_kwds", {})
         return cls(colors, options if legend else None, keywords)
 
-    def add_legend(self, ax: Any, layer: Layer, bounds: Floats) -> None:
-        """Add the legend, if there is one, to a map within these `bounds`."""
+    def finish(self, ax: Any, layer: Layer) -> None:
+        """Hide the axes, unless a keyword asks for them, and add any legend."""
         from matplotlib.patches import Patch
+        from matplotlib.ticker import ScalarFormatter
 
+        keywords = self.keywords
+        if not (keywords.get("add_labels") or keywords.keys() & {"xticks", "yticks"}):
+            ax.set_axis_off()
+            # A hidden axis's "1e6" would still push up the title.
+            if isinstance(formatter := ax.yaxis.get_major_formatter(), ScalarFormatter):
+                formatter.set_scientific(False)
+                formatter.set_useOffset(False)
         if (options := self.legend) is None:
             return
-        alpha = self.keywords.get("alpha")
+        alpha = keywords.get("alpha")
         alpha = alpha if isinstance(alpha, float) else None
         defaults: dict[str, Any] = {
             "handles": [Patch(facecolor=c, alpha=alpha) for c in self.colors.values()],
             "labels": _entries(layer, self.colors),
-            "title": layer.caption,
-            "title_fontsize": "small",
+            "title": layer.caption.replace("$", r"\$"),
             "alignment": "left",
-            "fontsize": "small",
             "handlelength": 1.2,
             "columnspacing": 1.0,
         }
-        if "title_fontproperties" in options:
-            del defaults["title_fontsize"]
         if options.keys() & {"loc", "bbox_to_anchor"}:
-            ax.legend(**defaults | options)
+            if "title_fontproperties" not in options:
+                defaults["title_fontsize"] = "small"
+            ax.legend(**defaults | {"fontsize": "small"} | options)
         else:
-            place_legend(ax, bounds, defaults | options)
+            place_legend(ax, defaults | {"frameon": False} | options)
 
 
 def explore(
@@ -121,7 +192,7 @@ def explore(
 
     `limits` has, by field and position, the text to show in place of a number.
     """
-    _require("folium", "mapclassify", "matplotlib")
+    require("folium", "mapclassify", "matplotlib")
     keywords = _copied(keywords)
     colors = _palette(layer, keywords)
     classes = _classes(layer, colors)
@@ -193,7 +264,8 @@ def _with_columns(function: Callable[[Any], Any], gdf: gpd.GeoDataFrame) -> Any:
     return styled
 
 
-def _require(*packages: str) -> None:
+def require(*packages: str) -> None:
+    """Refuse to go on without these packages of the plot extra."""
     for package in packages:
         try:
             import_module(package)
@@ -233,12 +305,13 @@ def _palette(layer: Layer, keywords: dict[str, Any]) -> dict[str, str]:
             # esda deals the colours to the labels that occur, alphabetically.
             names = [name for name in names if counts[name]]
             order = sorted({"Insignificant", *scheme.kinds}.intersection(names))
-        colors.update(zip(order, _sample(cmap, len(order)), strict=True))
+        sampled = _sample(cmap, len(order), 0.0 if layer.rule else _PALE)
+        colors.update(zip(order, sampled, strict=True))
     return {name: to_hex(colors[name], keep_alpha=True) for name in names}
 
 
-def _sample(cmap: Any, count: int) -> list[Any]:
-    """Return `count` colours: the first of a short list, or a ramp end to end."""
+def _sample(cmap: Any, count: int, start: float) -> list[Any]:
+    """Return `count` colours: the first of a short list, or a ramp from `start` on."""
     from matplotlib import colormaps
     from matplotlib.colors import Colormap, ListedColormap
 
@@ -246,7 +319,7 @@ def _sample(cmap: Any, count: int) -> list[Any]:
         cmap = colormaps[cmap]
     elif not isinstance(cmap, Colormap):
         cmap = ListedColormap(list(cmap))
-    at = np.arange(count) % cmap.N if cmap.N < 32 else np.linspace(0, 1, count)
+    at = np.arange(count) % cmap.N if cmap.N < 32 else np.linspace(start, 1, count)
     return list(cmap(at))
 
 

@@ -209,7 +209,7 @@ def test_markersize_may_name_a_column_when_a_class_is_empty(cells, lisa):
 @pytest.mark.parametrize("figsize", [(6.4, 4.8), (4.5, 8), (12, 3)])
 @pytest.mark.parametrize("stretch", [(1, 1), (6, 1), (1, 6)])
 @pytest.mark.parametrize("method", MAPS[:2])
-def test_the_legend_is_inside_the_axes_and_off_the_map(
+def test_the_legend_is_inside_the_figure_and_off_the_map(
     cells, lisa, method, stretch, figsize
 ):
     shapes = cells.scale(*stretch, origin=(0, 0))
@@ -218,7 +218,7 @@ def test_the_legend_is_inside_the_axes_and_off_the_map(
     legend = shapely.box(*ax.get_legend().get_window_extent().extents)
     corners = ax.transData.transform(shapes.total_bounds.reshape(2, 2))
     assert not legend.intersects(shapely.box(*corners.ravel()))
-    assert legend.within(shapely.box(*ax.get_window_extent().extents))
+    assert legend.within(shapely.box(*ax.figure.bbox.extents))
 
 
 def test_plot_combination_shows_our_map(columbus):
