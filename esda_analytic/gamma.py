@@ -7,17 +7,19 @@ import esda
 
 from ._inputs.operations import check_operation
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_options
-from ._results.base import Result
 from ._results.clusters import ClusterResult
 from ._results.docstrings import document
 from ._results.global_ import GlobalResult
+from ._results.named import Named
 from ._statistics.base import GlobalStatistic, LocalStatistic
 from ._statistics.clusters import side_kinds
 from ._statistics.gamma import LocalGamma, global_gamma, local_gamma, operands
 from ._typing import Floats, Ints
 
+_OPERATIONS = {"c": "product", "s": "squared difference", "a": "absolute difference"}
 
-class _Operation(Result):
+
+class _Operation(Named):
     """The proximity that `operation` names, on the weights as they are given."""
 
     _takes_weights_as_given = True
@@ -25,6 +27,12 @@ class _Operation(Result):
 
     op: Any
     stand: bool
+
+    @property
+    def _subject(self) -> str:
+        op = _OPERATIONS[self.op] if isinstance(self.op, str) else "a given function"
+        values = f"{'standardised ' * bool(self.stand)}{self._variable}"
+        return f"the {'local ' * self._local}gamma index ({op}) of {values}"
 
     @property
     def _operation(self) -> Any:

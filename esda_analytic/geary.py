@@ -54,6 +54,7 @@ class Geary_Analytic(GlobalResult, esda.Geary):
     """
 
     _symbol = "C"
+    _title = "Geary's C"
 
     def __init__(
         self,
@@ -178,6 +179,7 @@ class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
     """
 
     _scheme = LocalGeary.scheme
+    _title = "local Geary's C"
     labs: Floats
 
     def __init__(
@@ -226,6 +228,7 @@ class Geary_Local_Analytic(_LocalGeary, esda.Geary_Local):
         sig = probability("sig", self.sig)
         self._start_fit({"x": x}, options)
         self._sites.columns = {"y": self._sites.columns["x"]}
+        self._names = {"y": self._name("x")}
         if "labs" in vars(self):
             del self.labs
         self._infer()
@@ -302,6 +305,7 @@ class Geary_Local_MV_Analytic(_LocalGeary, esda.Geary_Local_MV):
     """
 
     _scheme = MultivariateGeary.scheme
+    _title = "multivariate local Geary's C"
     keep_simulations = True
 
     def __init__(
@@ -354,6 +358,14 @@ class Geary_Local_MV_Analytic(_LocalGeary, esda.Geary_Local_MV):
     def _variables(self) -> dict[str, Moments]:
         proximity: Any = self._definition.proximity
         return dict(zip(self._sites.columns, proximity.summaries, strict=True))
+
+    def _compared(self) -> tuple[Floats, Floats, str, str]:
+        with quietly():
+            scores = [
+                m.standardize(self._values(k)) for k, m in self._variables().items()
+            ]
+        mean, name = np.mean(scores, axis=0), f"mean z-score of {self._variable}"
+        return mean, mean, name, name
 
     @cached_property
     def variables(self) -> Floats:

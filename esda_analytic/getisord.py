@@ -52,6 +52,7 @@ class G_Analytic(GlobalResult, esda.G):
 
     _definition: GlobalG
     _symbol = "G"
+    _title = "Getis and Ord's G"
 
     def __init__(
         self,
@@ -217,6 +218,14 @@ class G_Local_Analytic(ClusterResult, esda.G_Local):
         own = self._values("self") if self.star else None
         standardized = self._options.transformation == "r"
         return LocalG(Linear(self._values()), self._sites.links, standardized, own)
+
+    @property
+    def _variable(self) -> str:
+        return self._name("y")
+
+    @property
+    def _subject(self) -> str:
+        return f"Getis and Ord's local G{'*' * self.star} of {self._variable}"
 
     def _matrix(self) -> sparse.csr_array:
         scale, own = self._definition.link_weights()

@@ -82,6 +82,7 @@ class Join_Counts_Analytic(GlobalResult, esda.Join_Counts):
     """
 
     _symbol = "bb"
+    _title = "the black-black join count"
     _takes_marks = True
     _rebuilt = ("w", "summary", "adj_list", "crosstab", "expected")
 

@@ -25,6 +25,7 @@ class _LocalJoinCounts(Estimator):
     _definition: LocalJoins
     _scheme = LocalJoins.scheme
     _symbol = "LJC"
+    _title = "the local join count"
     _takes_marks = True
     _twin_changes_w = False
 
@@ -96,6 +97,22 @@ class _LocalJoinCounts(Estimator):
         plain &= not self._constant
         adjusted = adjust(np.where(plain & self._focal, 1.0, self.p_sim), correction)
         return np.where(plain, np.inf, adjusted)
+
+    def _count_tests(self) -> int:
+        return 0 if self._constant else int((self._focal & ~self._sites.islands).sum())
+
+    def _mark_names(self) -> tuple[str, str]:
+        """Name the marks of the focal sites, and those of the neighbours."""
+        name = " & ".join(map(self._name, self._sites.columns))
+        return name, name
+
+    @property
+    def _variable(self) -> str:
+        return " beside ".join(dict.fromkeys(self._mark_names()))
+
+    def _compared(self) -> tuple[Floats, Floats, str, str]:
+        joins = self._definition
+        return joins.focal.values, joins.proximity.values, *self._mark_names()
 
     @cached_property
     def LJC(self) -> Floats:
@@ -212,6 +229,12 @@ class Join_Counts_Local_BV_Analytic(_LocalJoinCounts, esda.Join_Counts_Local_BV)
         if self.case == "CLC":
             return {"x & z": x * z}
         return {"x & ~z": x * (1 - z), "z & ~x": z * (1 - x)}
+
+    def _mark_names(self) -> tuple[str, str]:
+        if self.case == "CLC":
+            return super()._mark_names()
+        x, z = self._name("x"), self._name("z")
+        return f"{x} without {z}", f"{z} without {x}"
 
     @cached_property
     def x(self) -> Floats:

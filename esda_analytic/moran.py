@@ -10,16 +10,11 @@ from ._formulas.tails import normal_tail
 from ._global.linear import LinearTest
 from ._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_options
 from ._proximities.builtin import Linear
-from ._results.base import Result
-from ._results.clusters import ClusterResult
-from ._results.compat import (
-    combination_view,
-    local_scatter_view,
-    rates_by_col,
-    scatter_view,
-)
+from ._results.compat import rates_by_col
 from ._results.docstrings import document
 from ._results.global_ import GlobalResult
+from ._results.named import Named
+from ._results.scatterplots import GlobalScatter, LocalScatter
 from ._statistics.moran import BivariateMoran, GlobalMoran, LocalMoran
 from ._summaries.moments import Moments
 from ._typing import Floats, Ints
@@ -27,7 +22,7 @@ from ._warnings import quietly
 
 
 @document
-class Moran_Analytic(GlobalResult, esda.Moran):
+class Moran_Analytic(GlobalScatter, esda.Moran):
     """Moran's I, with a computed p-value.
 
     Parameters
@@ -63,6 +58,7 @@ class Moran_Analytic(GlobalResult, esda.Moran):
     """
 
     _symbol = "I"
+    _title = "Moran's I"
 
     def __init__(
         self,
@@ -115,9 +111,11 @@ class Moran_Analytic(GlobalResult, esda.Moran):
         """The standardised values."""
         return self._sites.full(self._moments.standardize(self._values()))
 
-    def plot_scatter(self, *args: Any, **kwargs: Any) -> Any:
-        """Draw the Moran scatterplot; see `esda.Moran.plot_scatter`."""
-        return esda.Moran.plot_scatter(scatter_view(self, "y", "z"), *args, **kwargs)
+    def _scores(self) -> tuple[Floats, Floats]:
+        return self.z, self.z
+
+    def _whole_class(self) -> type[GlobalResult]:
+        return Moran_Analytic
 
 
 class _RateColumns:
@@ -201,13 +199,31 @@ class Moran_Rate_Analytic(_RateColumns, Moran_Analytic, esda.Moran_Rate):
         self._read_rates(e, b, w, adjusted, options)
         self._finish(two_tailed)
 
+    @property
+    def _row_name(self) -> str:
+        # Older pickles do not say whether the rate was adjusted.
+        return self._ratio
 
-class _TwoVariables(Result):
+
+class _TwoVariables(Named):
     """A variable `x` that stays in place, beside the `y` that is permuted."""
+
+    zx: Any
+    zy: Any
 
     def _variables(self) -> dict[str, Moments]:
         definition = self._definition
         return {"x": definition.focal.moments, "y": definition.proximity.moments}
+
+    @property
+    def _subject(self) -> str:
+        return f"{self._title} of {self._name('x')} with the lag of {self._name('y')}"
+
+    def _scores(self) -> tuple[Floats, Floats]:
+        return self.zx, self.zy
+
+    def _whole_class(self) -> type[GlobalResult]:
+        return Moran_BV_Analytic
 
     @cached_property
     def x(self) -> Floats:
@@ -216,7 +232,7 @@ class _TwoVariables(Result):
 
 
 @document
-class Moran_BV_Analytic(_TwoVariables, GlobalResult, esda.Moran_BV):
+class Moran_BV_Analytic(_TwoVariables, GlobalScatter, esda.Moran_BV):
     """Bivariate Moran's I, with a computed p-value.
 
     Parameters
@@ -251,6 +267,7 @@ class Moran_BV_Analytic(_TwoVariables, GlobalResult, esda.Moran_BV):
 
     _definition: BivariateMoran
     _symbol = "I"
+    _title = "bivariate Moran's I"
 
     def __init__(
         self,
@@ -305,18 +322,14 @@ class Moran_BV_Analytic(_TwoVariables, GlobalResult, esda.Moran_BV):
         z = self._definition.proximity.z
         return self._sites.full(z * np.sqrt(self.den / self.n))
 
-    def plot_scatter(self, *args: Any, **kwargs: Any) -> Any:
-        """Draw the Moran scatterplot; see `esda.Moran_BV.plot_scatter`."""
-        view = scatter_view(self, "zx", "zy")
-        return esda.Moran_BV.plot_scatter(view, *args, **kwargs)
 
-
-class _LocalMoran(ClusterResult):
+class _LocalMoran(LocalScatter):
     """A site's z-score times the spatial lag of the z-scores of ``y``."""
 
     _definition: LocalMoran
     _scheme = LocalMoran.scheme
     _symbol = "Is"
+    _title = "local Moran's I"
 
     def _define(self) -> LocalMoran:
         return LocalMoran(Linear(self._values()), self._sites.links, self._scale)
@@ -330,6 +343,12 @@ class _LocalMoran(ClusterResult):
 
     def _kinds(self) -> Ints:
         return self._sites.full(self._definition.kinds(), 0)
+
+    def _details(self) -> dict[str, Any]:
+        columns = super()._details()
+        names = np.array([None, *self._scheme.kinds], dtype=object)
+        quadrant = np.where(np.isnan(columns["lag"]), 0, self._kinds())
+        return columns | {"quadrant": names[quadrant]}
 
     @cached_property
     def Is(self) -> Floats:
@@ -473,15 +492,11 @@ class Moran_Local_Analytic(_LocalMoran, esda.Moran_Local):
         """Sokal's variance under conditional randomisation."""
         return self._null_variance() * (self.n / self.n_1) ** 2
 
-    def plot_scatter(self, *args: Any, **kwargs: Any) -> Any:
-        """Draw the Moran scatterplot; see `esda.Moran_Local.plot_scatter`."""
-        view = local_scatter_view(self, "y", "z")
-        return esda.Moran_Local.plot_scatter(view, *args, **kwargs)
+    def _scores(self) -> tuple[Floats, Floats]:
+        return self.z, self.z
 
-    def plot_combination(self, *args: Any, **kwargs: Any) -> Any:
-        """Draw the scatterplot and two maps; see `esda.Moran_Local`'s method."""
-        view = combination_view(self, self.z, self.z)
-        return esda.Moran_Local.plot_combination(view, *args, **kwargs)
+    def _whole_class(self) -> type[GlobalResult]:
+        return Moran_Analytic
 
 
 @document
@@ -584,6 +599,8 @@ class Moran_Local_BV_Analytic(_TwoVariables, _LocalMoran, esda.Moran_Local_BV):
     ['Low-High', 'Insignificant', 'High-Low']
     """
 
+    _title = "bivariate local Moran's I"
+
     def __init__(
         self,
         x: Any,
@@ -623,6 +640,9 @@ class Moran_Local_BV_Analytic(_TwoVariables, _LocalMoran, esda.Moran_Local_BV):
         x, y = Linear(self._values("x")), Linear(self._values())
         return LocalMoran(y, self._sites.links, self._scale, focal=x)
 
+    def _compared(self) -> tuple[Floats, Floats, str, str]:
+        return self._values("x"), self._values(), self._name("x"), self._name("y")
+
     @cached_property
     def zx(self) -> Floats:
         """The standardised values of `x`."""
@@ -632,13 +652,3 @@ class Moran_Local_BV_Analytic(_TwoVariables, _LocalMoran, esda.Moran_Local_BV):
     def zy(self) -> Floats:
         """The standardised values of `y`."""
         return self._sites.full(self._definition.proximity.z.copy())
-
-    def plot_scatter(self, *args: Any, **kwargs: Any) -> Any:
-        """Draw the Moran scatterplot; see `esda.Moran_Local_BV.plot_scatter`."""
-        view = local_scatter_view(self, "zx", "zy")
-        return esda.Moran_Local_BV.plot_scatter(view, *args, **kwargs)
-
-    def plot_combination(self, *args: Any, **kwargs: Any) -> Any:
-        """Draw the scatterplot and two maps; see `esda.Moran_Local_BV`'s method."""
-        view = combination_view(self, self.zx, self.zy)
-        return esda.Moran_Local_BV.plot_combination(view, *args, **kwargs)

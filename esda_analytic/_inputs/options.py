@@ -81,6 +81,13 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def probability(name: str, value: Any) -> float:
     """Return `value` as a float between 0 and 1."""
     if not isinstance(value, Real) or not 0 <= float(value) <= 1:
@@ -110,8 +117,7 @@ def read_options(
     No `method` means the `default`; without that, it means "beta" with a check, or
     the accurate method if the weights are not binarised.
     """
-    if not isinstance(binarize, bool | np.bool_):
-        raise ValueError(f"binarize must be True or False; got {binarize!r}.")
+    binarize = flag("binarize", binarize)
     if method is None:
         method = default if binarize else "accurate"
     if method is not None:

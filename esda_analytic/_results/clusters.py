@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from .._formulas.printing import LEAST_PRINTED, format_adjusted, format_p
-from .._inputs.options import probability
+from .._inputs.options import flag, probability
 from .._local.checks import warn_of_correction
-from .._report import maps
+from .._report import maps, text
 from .._report.corrections import adjust, check_correction
 from .._report.legends import Layer, describe_rule, significance_layer
+from .._report.scatter import Cloud
 from .._statistics.clusters import Scheme
 from .._typing import Floats, Ints
+from .._warnings import quietly
 from .local import LocalResult
 
 
@@ -45,16 +47,44 @@ class ClusterResult(LocalResult):
     def _where_tested(self, adjusted: Floats) -> Floats:
         return np.where(np.isnan(self.p_sim), np.nan, adjusted)
 
-    def _codes(self, p: Floats, crit_value: float) -> Ints:
-        crit_value = probability("crit_value", crit_value)
-        return self._scheme.codes(self._kinds(), p, crit_value, self._sites.islands)
+    def _count_tests(self) -> int:
+        """Return the number of tests that a correction allows for."""
+        return int(np.isfinite(self._corrected(None)).sum())
 
-    def _labels(self, p: Floats, crit_value: float) -> Any:
-        return np.array(self._scheme.labels, dtype=object)[self._codes(p, crit_value)]
+    def _layer(
+        self,
+        p: Floats,
+        crit_value: float,
+        correction: str | None,
+        neighbors: bool = False,
+    ) -> Layer:
+        """Label the sites by the p-values that `_adjusted` gave."""
+        sites, crit_value = self._sites, probability("crit_value", crit_value)
+        codes = self._scheme.codes(self._kinds(), p, crit_value, sites.islands)
+        rule = describe_rule(crit_value, correction)
+        layer = Layer(self._scheme, codes, rule, star=getattr(self, "star", False))
+        if not flag("neighbors", neighbors):
+            return layer
+        reached = sites.links.scatter(sites.kept(p <= crit_value).astype(float))
+        return layer.with_neighbors(sites.full(reached > 0, False))
 
-    def _layer(self, p: Floats, crit_value: float, correction: str | None) -> Layer:
-        codes = self._codes(p, crit_value)
-        return Layer(self._scheme, codes, describe_rule(crit_value, correction))
+    def _compared(self) -> tuple[Floats, Floats, str, str]:
+        """Return what is read at the kept sites and at their neighbours, with names."""
+        values, name = self._values(), self._variable
+        return values, values, name, name
+
+    def _pair(self) -> Cloud:
+        """Return each site's value, and the weighted mean of its neighbours'."""
+        sites, (own, others, own_name, other_name) = self._sites, self._compared()
+        with quietly():
+            lag = sites.links.lag(others) / sites.links.counts
+        label = f"Spatial lag of {other_name}"
+        return Cloud(sites.full(own.copy()), sites.full(lag), own_name, label)
+
+    def _details(self) -> dict[str, Any]:
+        """Return the columns that ``details=True`` adds."""
+        pair = self._pair()
+        return {"value": pair.x, "lag": pair.y}
 
     def _frame(self, gdf: Any) -> Any:
         ids = self._sites.ids
@@ -63,7 +93,11 @@ class ClusterResult(LocalResult):
         return maps.read_frame(gdf, len(ids), None if numbered else ids)
 
     def get_cluster_labels(
-        self, crit_value: float = 0.05, *, correction: str | None = None
+        self,
+        crit_value: float = 0.05,
+        *,
+        correction: str | None = None,
+        neighbors: bool = False,
     ) -> Any:
         """Label each site.
 
@@ -75,6 +109,9 @@ class ClusterResult(LocalResult):
             The correction for multiple testing. Islands and omitted sites do not
             count as tests. Pass ``method="accurate"`` and ``alternative="two-sided"``
             to the class for the correction to keep its error rate.
+        neighbors : bool
+            Whether to label "Neighbor" each insignificant site that is a neighbour of
+            a significant one, as in GeoDa's cores and neighbours.
 
         Returns
         -------
@@ -89,10 +126,15 @@ class ClusterResult(LocalResult):
         >>> hot.get_cluster_labels()[[0, 50, 99]].tolist()
         ['Low', 'Insignificant', 'High']
         """
-        return self._labels(self._adjusted(correction), crit_value)
+        p = self._adjusted(correction)
+        return self._layer(p, crit_value, correction, neighbors).labels
 
     def to_frame(
-        self, crit_value: float = 0.05, correction: str | None = None
+        self,
+        crit_value: float = 0.05,
+        correction: str | None = None,
+        *,
+        details: bool = False,
     ) -> pd.DataFrame:
         """Tabulate the result, on the index of the values or else the weights' ids.
 
@@ -100,6 +142,9 @@ class ClusterResult(LocalResult):
         ----------
         crit_value, correction
             As in `get_cluster_labels`.
+        details : bool
+            Whether to add ``value``, ``lag`` (the weighted mean of the neighbours'
+            values) and, for Moran, ``quadrant``.
 
         Returns
         -------
@@ -125,9 +170,36 @@ class ClusterResult(LocalResult):
             "p_sim": self.p_sim,
             "p_adjusted": self._where_tested(adjusted),
             "neighbors": sites.full(sites.links.counts, 0).astype(np.int64),
-            "cluster": self._labels(adjusted, crit_value),
+            "cluster": self._layer(adjusted, crit_value, correction).labels,
         }
+        if flag("details", details):
+            columns |= self._details()
         return pd.DataFrame(columns, index=sites.ids.copy())
+
+    def report(self, crit_value: float = 0.05, correction: str | None = None) -> str:
+        """Say in words what was tested, how, and with what result, and what to cite.
+
+        Parameters
+        ----------
+        crit_value, correction
+            As in `get_cluster_labels`.
+
+        Returns
+        -------
+        str
+            Paragraphs for a paper's methods and results, with the numbers of
+            `to_frame`. They cannot say how the weights were built: add that.
+        """
+        adjusted, options = self._adjusted(correction), self._options
+        layer = self._layer(adjusted, crit_value, correction)
+        methods = [
+            text.describe_input(self._subject, self._sites, options),
+            text.describe_method(options, local=True),
+            text.describe_correction(correction, self._count_tests(), layer.rule),
+        ]
+        shown = None if correction is None else adjusted
+        results = text.describe_clusters(layer, self.p_sim, shown)
+        return text.compose(methods, results, options)
 
     def plot(
         self,
@@ -135,6 +207,7 @@ class ClusterResult(LocalResult):
         crit_value: float = 0.05,
         *,
         correction: str | None = None,
+        neighbors: bool = False,
         **kwargs: Any,
     ) -> Any:
         """Draw the cluster map.
@@ -143,7 +216,7 @@ class ClusterResult(LocalResult):
         ----------
         gdf : geopandas.GeoDataFrame
             One row per site, in the order of the values.
-        crit_value, correction
+        crit_value, correction, neighbors
             As in `get_cluster_labels`.
         **kwargs
             Passed to `geopandas.GeoDataFrame.plot`, such as ``ax``. ``legend`` is
@@ -153,7 +226,8 @@ class ClusterResult(LocalResult):
         -------
         matplotlib.axes.Axes
         """
-        layer = self._layer(self._adjusted(correction), crit_value, correction)
+        p = self._adjusted(correction)
+        layer = self._layer(p, crit_value, correction, neighbors)
         return maps.plot(self._frame(gdf), layer, kwargs)
 
     def plot_significance(
@@ -176,10 +250,8 @@ class ClusterResult(LocalResult):
         -------
         matplotlib.axes.Axes
         """
-        p, crit_value = (
-            self._adjusted(correction),
-            probability("crit_value", crit_value),
-        )
+        p = self._adjusted(correction)
+        crit_value = probability("crit_value", crit_value)
         layer = significance_layer(p, crit_value, correction, self._sites.islands)
         return maps.plot(self._frame(gdf), layer, kwargs)
 
@@ -189,13 +261,14 @@ class ClusterResult(LocalResult):
         crit_value: float = 0.05,
         *,
         correction: str | None = None,
+        neighbors: bool = False,
         **kwargs: Any,
     ) -> Any:
         """Make an interactive cluster map, with the statistic and p-value on hover.
 
         Parameters
         ----------
-        gdf, crit_value, correction
+        gdf, crit_value, correction, neighbors
             As in `plot`.
         **kwargs
             Passed to `geopandas.GeoDataFrame.explore`. ``tooltip`` and ``popup`` may
@@ -215,7 +288,7 @@ class ClusterResult(LocalResult):
             limits["adjusted p-value"] = {
                 k: format_adjusted(adjusted[k], self.p_sim[k]) for k in floored
             }
-        layer = self._layer(adjusted, crit_value, correction)
+        layer = self._layer(adjusted, crit_value, correction, neighbors)
         return maps.explore(self._frame(gdf), layer, numbers, limits, kwargs)
 
     def __repr__(self) -> str:

@@ -1,61 +1,12 @@
 """Adapters for the esda methods that would misread our results, or simulate."""
 
 from functools import wraps
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._inputs.containers import pack
 from .._inputs.values import omit_unpopulated, rates, read_values
-
-
-def scatter_view(result: Any, *names: str, **arrays: Any) -> SimpleNamespace:
-    """Give esda's scatterplot the kept sites alone, with weights that it can read."""
-    sites = result._sites
-    arrays |= {name: getattr(result, name) for name in names}
-    w = pack(
-        result._matrix(),
-        pd.RangeIndex(sites.links.n),
-        "W",
-        result._options.transformation,
-    )
-    return SimpleNamespace(w=w, **{name: sites.kept(a) for name, a in arrays.items()})
-
-
-def local_scatter_view(result: Any, *names: str) -> SimpleNamespace:
-    """Add quadrants and p-values that make esda's labels equal ours."""
-    # esda reads q in its own coding, and tests p < crit_value where we test <=.
-    return scatter_view(
-        result, *names, q=result._kinds(), p_sim=np.nextafter(result.p_sim, 0)
-    )
-
-
-class _Lag:
-    """Stands in for a matrix, whose one use is to give a lag that is known."""
-
-    def __init__(self, lag: Any) -> None:
-        self.lag = lag
-
-    def __matmul__(self, _: Any) -> Any:
-        return self.lag
-
-    __mul__ = __matmul__
-
-
-def combination_view(result: Any, focal: Any, lagged: Any) -> SimpleNamespace:
-    """Give esda's three-panel figure the points and quadrants of our scatterplot."""
-    # esda marks a region at z and lag_spatial(w, z), though two variables may be shown.
-    sites = result._sites
-    lag = sites.full(result._matrix() @ sites.kept(lagged))
-    return SimpleNamespace(
-        plot=result.plot,
-        plot_scatter=result.plot_scatter,
-        q=result._kinds(),
-        z=focal,
-        w=SimpleNamespace(sparse=_Lag(lag)),
-    )
 
 
 def keeping_the_index(by_col: Any) -> Any:

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._formulas.printing import state_p
 from .._formulas.tails import normal_tail
@@ -12,14 +13,15 @@ from .._global.indexes import index_of
 from .._global.inference import GlobalTest, MapTest
 from .._graphs.network import Network
 from .._inputs.weights import lacks_pattern
+from .._report import text
 from .._statistics.base import GlobalStatistic
 from .._summaries.moments import Moments, summarize, warn_if_constant
 from .._typing import Floats
 from .._warnings import quietly
-from .base import Result
+from .named import Named
 
 
-class GlobalResult(Result):
+class GlobalResult(Named):
     """The test of a `GlobalStatistic`, which a subclass supplies in `_define`."""
 
     _definition: GlobalStatistic
@@ -111,6 +113,62 @@ class GlobalResult(Result):
     def summary(self) -> Any:
         """libpysal's summary of the weights, if they are a Graph."""
         return self.w.summary()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Tabulate the result in one row, which is named after the variable.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``statistic``, ``expected`` (its mean over all permutations),
+            ``z_sim``, ``p_sim``, ``n``, ``method`` and ``alternative``.
+
+        Examples
+        --------
+        >>> from libpysal.weights import lat2W
+        >>> from esda_analytic import Moran_Analytic
+        >>> weights = {"rook": lat2W(10, 10), "queen": lat2W(10, 10, rook=False)}
+        >>> rows = {
+        ...     name: Moran_Analytic(range(100), w.sparse, method="accurate").to_frame()
+        ...     for name, w in weights.items()
+        ... }
+        >>> pd.concat(rows)["statistic"].round(2).to_dict()
+        {('rook', 'y'): 0.96, ('queen', 'y'): 0.93}
+        """
+        # esda calls the mean EI_sim, EC_sim or EG_sim; or else mean_g or mean_bb.
+        symbol = self._symbol
+        mean = f"E{symbol}_sim" if symbol.isupper() else f"mean_{symbol}"
+        row = {
+            "statistic": float(getattr(self, symbol)),
+            "expected": float(getattr(self, mean)),
+            "z_sim": float(self.z_sim),
+            "p_sim": float(self.p_sim),
+            "n": self.n,
+            "method": self._options.method,
+            "alternative": self._options.alternative,
+        }
+        return pd.DataFrame(row, pd.Index([self._row_name], name="variable"))
+
+    @property
+    def _row_name(self) -> str:
+        return self._variable
+
+    def report(self) -> str:
+        """Say in words what was tested, how, and with what result, and what to cite.
+
+        Returns
+        -------
+        str
+            Paragraphs for a paper's methods and results, with the numbers of
+            `to_frame`. They cannot say how the weights were built: add that.
+        """
+        options = self._options
+        methods = [
+            text.describe_input(self._subject, self._sites, options),
+            text.describe_method(options, local=False),
+        ]
+        results = text.describe_statistic(self._symbol, self.to_frame().iloc[0])
+        return text.compose(methods, results, options)
 
     def __repr__(self) -> str:
         value = getattr(self, self._symbol)

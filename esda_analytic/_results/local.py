@@ -11,10 +11,10 @@ from .._statistics.base import LocalStatistic
 from .._summaries.moments import Moments, warn_if_constant
 from .._typing import Floats
 from .._warnings import quietly
-from .base import Result
+from .named import Named
 
 
-class LocalResult(Result):
+class LocalResult(Named):
     """The tests of a `LocalStatistic`, which a subclass supplies in `_define`."""
 
     _definition: LocalStatistic
