@@ -5,6 +5,8 @@ and give it a row in `SIZES`. The guards at the end say when a row is missing.
 """
 
 import ast
+import html
+import json
 import re
 from collections.abc import Callable
 from functools import cache, partial
@@ -14,6 +16,7 @@ from math import comb, isqrt
 from pathlib import Path
 from typing import NamedTuple
 
+import geopandas as gpd
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -463,6 +466,32 @@ def drawn(columns):
     assert_array_equal(shown, lisa.cluster[:, :: round(columns / shown.shape[1])])
 
 
+def on_a_line(n):
+    """Return n points, each with two links, and a result on them."""
+    y = noise(n)
+    lisa = ea.Moran_Local_Analytic(y, ring_lattice(n, [-1, 1]), method="beta")
+    return lisa, gpd.GeoSeries.from_xy(np.arange(n), np.zeros(n))
+
+
+def linked_squares(n):
+    pytest.importorskip("bokeh")
+    lisa, points = on_a_line(n)
+    page = lisa.explore_linked(points.buffer(0.5, cap_style="square"))._repr_html_()
+    assert json.dumps(list(map(str, range(n))), separators=",:") in html.unescape(page)
+
+
+def markers(n, method="plot"):
+    plt = pytest.importorskip("matplotlib.pyplot")
+    lisa, points = on_a_line(n)
+    ax = lisa.plot(points) if method == "plot" else lisa.plot_scatter()
+    plt.close(ax.figure)
+    (found,) = ax.collections
+    expected = points.x if method == "plot" else lisa.z
+    assert_array_equal(np.sort(found.get_offsets()[:, 0]), np.sort(expected))
+    assert found.get_rasterized() == (n > 5000)
+    assert 1 < found.get_sizes()[0] < 100
+
+
 def out_of_range(cells, codes):
     y = np.append(noise(60), -1 - np.arange(cells) % codes)
     found = ea.raster_global(raster(y[None], valid_min=0.0), method="beta")
@@ -640,6 +669,16 @@ SIZES = [
         saying("many distinct", partial(out_of_range, codes=99), ea.InputWarning)),
     Size("_inputs.packing._SAMPLE", partial(lost_scale, 5000)),
     Size("_inputs.packing._PACKED_STEPS", lost_scale, lambda steps: steps - 1),
+    # Figures
+    Size("_report.ink._NEIGHBOR", markers, lambda neighbor: neighbor + 1),
+    Size("_report.ink._SAMPLE", markers),
+    Size("_report.scatter._MOST_VECTORS", partial(markers, method="plot_scatter")),
+    limit("_report.linked.data.MAX_SITES", linked_squares, "sites.*plot_combination",
+        lowered=20),
+    limit("_report.linked.data.MAX_LINKS", on(linked_squares, 20),
+        "links.*plot_combination", lowered=2 * 20),
+    limit("_report.linked.data.MAX_VERTICES", on(linked_squares, 20), "simplify",
+        lowered=5 * 20),
 ]
 # fmt: on
 
@@ -670,6 +709,14 @@ NOT_SIZES = {
         _raster.cells.fields:int8 _raster.cells._test:int8
         _raster.labeled.local_dataset:int8 {LAW}.wiring._classes:uint8""",
     "types of places within one block of work": f"{LAW}.sampling._link_sums:int32",
+    "pixels, and the dimensions of shapes": """
+        _report.linked.page._VIEW _report.linked.page._PAGE
+        _report.maps._DIMENSIONS[Point] _report.maps._DIMENSIONS[LineString]
+        _report.maps._DIMENSIONS[Polygon]""",
+    "types of a page's codes, and of places that its limits keep far below 2**31": """
+        _report.linked.page._known:int8 _report.linked.page._known:int32
+        _report.linked.data.read_shapes:int32
+        _report.linked.data.neighbor_lists:int32""",
     "types of the caller's data": """
         _inputs.containers._as_index:int32 _inputs.packing.module:int16
         _inputs.packing.module:uint16 _inputs.packing.module:int32

@@ -9,8 +9,10 @@ from .._formulas.printing import LEAST_PRINTED, format_adjusted, format_p
 from .._inputs.options import flag, probability
 from .._local.checks import warn_of_correction
 from .._report import maps, text
-from .._report.corrections import adjust, check_correction
+from .._report.corrections import CORRECTIONS, adjust, check_correction
 from .._report.legends import Layer, describe_rule, significance_layer
+from .._report.linked.data import Controls, Findings, check_size
+from .._report.linked.page import LinkedViews, build_page
 from .._report.scatter import Cloud
 from .._statistics.clusters import Scheme
 from .._typing import Floats, Ints
@@ -290,6 +292,64 @@ class ClusterResult(LocalResult):
             }
         layer = self._layer(adjusted, crit_value, correction, neighbors)
         return maps.explore(self._frame(gdf), layer, numbers, limits, kwargs)
+
+    def explore_linked(
+        self,
+        gdf: Any,
+        crit_value: float = 0.05,
+        *,
+        correction: str | None = None,
+        neighbors: bool = False,
+        tooltip: Any = None,
+    ) -> LinkedViews:
+        """Link the cluster map, the scatterplot and the variable's own map.
+
+        A selection in one view shows in all, hovering names a site and marks its
+        neighbours, and controls change the level and the correction.
+
+        Parameters
+        ----------
+        gdf : geopandas.GeoDataFrame
+            As in `plot`, with at most 100,000 sites and 2 million vertices. Its index
+            gives the ids. The weights may have 5 million links.
+        crit_value, correction, neighbors
+            As in `get_cluster_labels`: where the controls start.
+        tooltip : str or list of str, optional
+            Columns of `gdf` to show beside an id. No other is written to the page.
+
+        Returns
+        -------
+        LinkedViews
+            It shows in a notebook, and its ``save(path)`` writes one HTML file that
+            needs no network, server or kernel.
+        """
+        self._require_input()
+        gdf, sites = self._frame(gdf), self._sites
+        check_size(gdf, len(sites.links.indices))
+        layer = self._layer(self._adjusted(correction), crit_value, correction)
+        cloud, means, note = self._linked_scatter()
+        table = self.to_frame(details=True)
+        findings = Findings(
+            title=self._subject,
+            table=table,
+            adjusted={name: self._corrected(name) for name in (None, *CORRECTIONS)},
+            kinds=self._kinds(),
+            layer=layer,
+            links=sites.links,
+            positions=sites.kept(np.arange(len(table))),
+            variable=self._pair().x_label,
+            cloud=cloud,
+            note=note,
+            means=means,
+            options=self._options,
+        )
+        start = Controls(float(crit_value), correction, flag("neighbors", neighbors))
+        return LinkedViews(build_page(gdf, findings, start, tooltip))
+
+    def _linked_scatter(self) -> tuple[Cloud, tuple[float, float], str]:
+        """Return the linked scatterplot's points, its variables' means, and a note."""
+        own, others = self._compared()[:2]
+        return self._pair(), (own.mean(), others.mean()), ""
 
     def __repr__(self) -> str:
         options = self._options

@@ -1,0 +1,1 @@
+"""Linked views: the data of the page, its Bokeh models, and its script."""
