@@ -30,14 +30,21 @@ def in_a_folder(tmp_path, monkeypatch):
 def test_the_guides_report_has_its_scripts_numbers():
     pytest.importorskip("matplotlib")
     names = run("docs/guide.md")
-    overall, found = names["overall"], names["table"]["cluster"].value_counts()
-    report = " ".join(re.findall(r"^> (.*)", read("docs/guide.md"), flags=re.MULTILINE))
-    assert f"I = {overall.I:.2f}, z = {overall.z_sim:.1f}," in report
-    assert overall.p_sim < 0.001
-    counts = "{High-High} counties were High-High, {Low-Low} Low-Low and {Low-High} Low"
-    assert counts.format(**found) in report
-    assert "High-Low" not in found
+    quoted = re.findall(r"^> (.*)", read("docs/guide.md"), flags=re.MULTILINE)
+    report = " ".join(names["lisa"].report(correction="fdr").split())
+    assert "Results." in " ".join(quoted)
+    assert report.startswith(" ".join(quoted))
     assert Path("clusters.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_the_examples_of_tables_and_maps_continue_the_guides():
+    pytest.importorskip("bokeh")
+    names = run("docs/guide.md")
+    for block in re.findall(r"```python\n(.*?)```", read("docs/maps.md"), re.DOTALL):
+        if "raster_lisa" not in block:
+            exec(block, names)
+    assert Path("linked.html").exists()
 
 
 def test_the_reference_lists_every_public_name():
