@@ -15,13 +15,15 @@ sys.modules["numba"] = None
 
 import esda
 import geopandas as gpd
+import matplotlib
 import numpy as np
 import pandas as pd
 from libpysal import examples
 from libpysal.graph import Graph
-from matplotlib.figure import Figure
 
 from esda_analytic import Moran_Analytic, Moran_Local_Analytic
+
+matplotlib.use("agg")  # The figure goes to a file, and needs no screen.
 
 counties = gpd.read_file(examples.get_path("G_utm.shp"))
 poverty = counties["PctPov"]
@@ -33,7 +35,8 @@ with warnings.catch_warnings():
     esda_global = esda.Moran(poverty, w)
     esda_local = esda.Moran_Local(poverty, w, seed=1)
 
-our_global = Moran_Analytic(poverty, w)
+# "beta" is the default. Unless it is named, it warns that so small a p-value is rough.
+our_global = Moran_Analytic(poverty, w, method="beta")
 accurate_global = Moran_Analytic(poverty, w, method="accurate")
 our_local = Moran_Local_Analytic(poverty, w)
 accurate_local = Moran_Local_Analytic(poverty, w, method="accurate")
@@ -66,18 +69,7 @@ print("The default is an approximation, and least accurate for the smallest p-va
 
 # A correction keeps its error rate only with two-sided p-values.
 lisa = Moran_Local_Analytic(poverty, w, method="accurate", alternative="two-sided")
-figure = Figure(figsize=(10.6, 4), layout="constrained")
-left, right = figure.subplots(1, 2)
-style = {
-    "edgecolor": "white",
-    "linewidth": 0.3,
-    "legend_kwds": {"loc": "upper left", "bbox_to_anchor": (0.85, 1)},
-}
-lisa.plot(counties, correction="fdr", ax=left, **style)
-lisa.plot_significance(counties, ax=right, **style)
-left.set_title("Poverty in Georgia, 1990: clusters at 5% FDR")
-right.set_title("Two-sided p-values, before correction")
-left.set_axis_off()
-right.set_axis_off()
+figure = lisa.plot_combination(counties, correction="fdr", figsize=(13, 4))[0].figure
+figure.suptitle("Poverty in Georgia's counties, 1990")
 figure.savefig("clusters.png", dpi=100)
 print("Saved clusters.png")
