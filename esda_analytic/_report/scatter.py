@@ -23,6 +23,9 @@ _MOST_VECTORS = 5000
 #: The shares of the cloud's height that are kept clear for text, under and over it.
 _CLEAR = (0.11, 0.24)
 
+#: Those shares hold the text in axes that are this many times as high as its font.
+_LEAST_HEIGHT = 25.0
+
 #: The corner of each quadrant: its side, and whether it is at the top.
 _CORNERS = {
     "High-High": ("right", True),
@@ -108,20 +111,25 @@ def draw_scatter(
 
 def _annotate(ax: Any, note: str, layer: Layer | None) -> None:
     """Write the note, and the significant sites' counts, clear of every point."""
+    from .lettering import Lettering
+
+    rows: dict[tuple[bool, float], list[Any]] = {}
 
     def write(text: str, side: str, top: bool, row: float = 0, **style: Any) -> None:
-        ax.annotate(
+        written = ax.annotate(
             text,
             (side == "right", top),
-            (-3 if side == "right" else 6, -13 * row if top else 4),
+            (-0.35 if side == "right" else 0.7, -1.55 * row if top else 0.5),
             xycoords="axes fraction",
-            textcoords="offset points",
+            textcoords="offset fontsize",
             ha=side,
             va="top" if top else "bottom",
             fontsize="small",
             bbox={"facecolor": "white", "linewidth": 0, "pad": 1},
             **style,
-        ).set_in_layout(False)
+        )
+        written.set_in_layout(False)
+        rows.setdefault((top, row), []).append(written)
 
     write(note, "left", True)
     under, over = 0.04, _CLEAR[0]
@@ -131,6 +139,7 @@ def _annotate(ax: Any, note: str, layer: Layer | None) -> None:
         for name, (side, top) in _CORNERS.items():
             text = f"{name} ({layer.counts[name]:,})"
             write(text, side, top, 2.15, color=_darker(layer.scheme.kinds[name]))
+    ax.add_artist(Lettering(list(rows.values()), _LEAST_HEIGHT))
     low, high = ax.dataLim.intervaly
     if np.isfinite(high - low) and high > low:
         ax.update_datalim(

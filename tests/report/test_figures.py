@@ -2,6 +2,7 @@
 
 import copy
 import io
+import pickle
 import re
 from itertools import cycle
 
@@ -87,6 +88,38 @@ def test_a_scatterplot_names_its_variables_and_has_the_accurate_p_value():
         (x0, y0), (x1, y1) = ax.lines[-1].get_xydata()
         assert (y1 - y0) / (x1 - x0) == pytest.approx(whole.I)
     cls(y, w, method="beta").plot_combination(grid(7)[1])[0].figure.canvas.draw()
+
+
+@pytest.mark.parametrize("size", [(7.2, 2.8), (7.2, 1.9), (10, 3.3)])
+def test_a_small_scatterplots_text_stays_inside_it_and_off_the_points(size):
+    figure, axes = plt.subplots(1, 3, figsize=(15, 5), layout="constrained")
+    for ax in axes:
+        grid(40)[0].plot_scatter(ax=ax, correction="bonferroni")
+    figure.canvas.draw()
+    full = [text.get_fontsize() for text in ax.texts]
+    figure.set_size_inches(size)
+    figure.canvas.draw()
+    boxes = [shapely.box(*text.get_window_extent().extents) for text in ax.texts]
+    text = shapely.union_all(boxes)
+    assert text.area == pytest.approx(sum(shapely.area(boxes)))
+    assert shapely.box(*ax.bbox.extents).buffer(1).contains(text)
+    points = ax.transData.transform(ax.collections[0].get_offsets())
+    assert not text.intersects(shapely.multipoints(points))
+    figure.set_size_inches(15, 5)
+    figure.canvas.draw()
+    assert [text.get_fontsize() for text in ax.texts] == pytest.approx(full)
+
+
+def test_a_scatterplots_text_can_be_restyled_or_removed_and_pickled():
+    ax = result_of("moran").plot_scatter()
+    ax.texts[1].remove()
+    ax.texts[0].set_fontsize(9)
+    ax = pickle.loads(pickle.dumps(ax))
+    ax.figure.canvas.draw()
+    assert ax.texts[0].get_fontsize() == 9
+    for text in list(ax.texts):
+        text.remove()
+    ax.figure.savefig(io.BytesIO(), format="pdf", bbox_inches="tight")
 
 
 def test_a_scatterplot_takes_esdas_arguments_and_leaves_them_alone():
