@@ -26,6 +26,10 @@ _LEAST_SHARE = 0.25
 #: Tried in turn until the legend fits.
 _FONTS = ("small", "x-small", "xx-small")
 
+#: A legend under a map leaves it about two thirds of a space that is so many times its
+#: font's size: in width, so that two columns fit, or else in height.
+_AMPLE = 33.0
+
 
 def place_legend(ax: Any, options: dict[str, Any]) -> None:
     """Add a legend to the right of the map or under it, where it shrinks it least."""
@@ -37,8 +41,12 @@ def place_legend(ax: Any, options: dict[str, Any]) -> None:
         engine.execute(ax.figure.figure)
     space, dpi = room.space().size, ax.figure.dpi
     sizes = [_fitted(ax, _less(space, _TYPICAL[k] * dpi, k)).prod() for k in (0, 1)]
-    sides = [other.axis for other in room.siblings()]
-    room.axis = axis = sides[0] if sides else int(np.argmax(sizes))
+    if siblings := room.siblings():
+        room.axis, room.fonts = siblings[0].axis, siblings[0].fonts
+    else:
+        room.axis = int(np.argmax(sizes))
+        room.fonts = _fonts((space * 72 / dpi).max() / _AMPLE if room.axis else np.inf)
+    axis = room.axis
     place: dict[str, Any]
     if axis == 0:
         place, columns = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}, [1]
@@ -46,8 +54,10 @@ def place_legend(ax: Any, options: dict[str, Any]) -> None:
         place, columns = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}, [3, 2, 1]
     place["borderaxespad"] = 0.3
     most = _less(space, _LEAST_SHARE * space[axis], axis)
-    for font, ncols in ((font, ncols) for font in _FONTS for ncols in columns):
+    for font, ncols in ((font, ncols) for font in room.fonts for ncols in columns):
         trial = {"fontsize": font, "title_fontsize": font, "ncols": ncols}
+        if axis and ncols == 1:
+            trial["labelspacing"] = 0.3
         if "title_fontproperties" in options:
             del trial["title_fontsize"]
         room.legend = ax.legend(**place | trial | options)
@@ -55,6 +65,15 @@ def place_legend(ax: Any, options: dict[str, Any]) -> None:
             break
     ax.set_axes_locator(room)
     settle(ax)
+
+
+def _fonts(most: float) -> list[float]:
+    """List the sizes of font to try, in points, from `most` or the nearest allowed."""
+    from matplotlib.font_manager import FontProperties
+
+    sizes = [FontProperties(size=name).get_size_in_points() for name in _FONTS]
+    first = float(np.clip(most, sizes[-1], sizes[0]))
+    return [first, *(size for size in sizes if size < first)]
 
 
 def settle(ax: Any) -> Floats:
@@ -79,11 +98,14 @@ class Room:
     ----------
     axis : int
         0 if the legend takes some of the width, and 1 if of the height.
+    fonts : list of float
+        The sizes to try for the legend's text, which panels of one size share.
     """
 
     def __init__(self, ax: Any, outer: Any) -> None:
         self.ax, self.outer = ax, outer
         self.axis = 0
+        self.fonts: list[float] = []
         self.legend: Any = None
 
     def get_subplotspec(self) -> Any:

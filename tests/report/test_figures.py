@@ -241,6 +241,22 @@ def test_a_row_of_maps_has_one_scale_and_no_overlap_at_any_size(layout):
         assert np.ptp(shapely.area(boxes[:3])) < 0.02 * boxes[0].area
 
 
+@pytest.mark.parametrize(
+    ("size", "layout"), [((12, 4), None), ((7.2, 2.8), "constrained")]
+)
+def test_small_panels_give_their_maps_more_room_than_their_legends(size, layout):
+    figure, axes = plt.subplots(1, 3, figsize=size, layout=layout)
+    lisa, shapes = grid(20)
+    lisa.plot(shapes, ax=axes[0], neighbors=True)
+    lisa.plot_significance(shapes, ax=axes[1])
+    lisa.plot(shapes, ax=axes[2])
+    figure.canvas.draw()
+    legends = [ax.get_legend() for ax in axes]
+    tallest = max(legend.get_window_extent().height for legend in legends)
+    assert min(ax.bbox.height for ax in axes) > 1.6 * tallest
+    assert len({legend.get_texts()[0].get_fontsize() for legend in legends}) == 1
+
+
 def test_a_legend_clears_the_axes_if_they_are_brought_back():
     ax = result_of("moran").plot(FRAME.scale(4, 1, origin=(0, 0)))
     ax.set_axis_on()
