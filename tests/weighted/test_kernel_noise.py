@@ -49,8 +49,9 @@ def test_every_size_from_250_to_305_agrees_with_permutations():
         values, expected = y[picks], np.empty(n)
         for i in range(n):
             at = slice(*w.indptr[i : i + 2])
-            sums = w.data[at] @ values
-            slot, draw = np.nonzero(picks == i)
+            k = at.stop - at.start  # The longest link weighs 0, and is dropped.
+            sums = w.data[at] @ values[:k]
+            slot, draw = np.nonzero(picks[:k] == i)
             sums[draw] += w.data[at][slot] * (y[-1] - y[i])
             lower = np.mean(sums <= w.data[at] @ y[w.indices[at]])
             expected[i] = min(lower, 1 - lower)
