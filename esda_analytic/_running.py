@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -15,27 +16,38 @@ PATIENCE = 2.0
 
 
 def run_each(
-    work: Callable[[T], None],
+    work: Callable[[T], Iterable[None] | None],
     items: Sequence[T],
     n_jobs: int = 1,
     label: str | None = None,
 ) -> None:
     """Call `work` on every item, with a bar if there is a `label` for it.
 
-    Negative `n_jobs` counts back from all cores.
+    Negative `n_jobs` counts back from all cores. Long work should be a generator: after
+    Ctrl-C or an error, other threads end where it next yields.
     """
     if n_jobs < 0:
         n_jobs += (os.cpu_count() or 1) + 1
+    stopped = Event()
+
+    def run(item: T) -> None:
+        for _ in work(item) or ():
+            if stopped.is_set():
+                return
 
     def drain(results: Iterable[None]) -> None:
         for _ in track(results, label or "", label is not None, len(items)):
             pass
 
     if n_jobs < 2 or len(items) < 2:
-        drain(map(work, items))
-    else:
-        with ThreadPoolExecutor(n_jobs) as threads:
-            drain(threads.map(work, items))
+        drain(map(run, items))
+        return
+    threads = ThreadPoolExecutor(n_jobs)
+    try:
+        drain(threads.map(run, items))
+    finally:
+        stopped.set()
+        threads.shutdown(wait=False, cancel_futures=True)
 
 
 def watched() -> bool:

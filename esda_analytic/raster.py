@@ -142,12 +142,7 @@ def raster_lisa(
     summaries = passes.reduce(test.summarize, merge, grid.names(), "Summary")
     maps = usable_maps(grid, summaries, local=True)
     maps |= _set_dominant_apart(maps, test, passes)
-    varied = {
-        key: test.with_ladder(whole)
-        for key, whole in maps.items()
-        if not whole.moments.constant
-    }
-    maps |= varied
+    varied = {key: whole for key, whole in maps.items() if not whole.moments.constant}
     warn_of_local_test(test, list(varied.values()))
 
     settings = _settings(statistic + "*" * bool(star), window, options)

@@ -4,6 +4,7 @@ import gc
 import io
 import os
 from collections import Counter
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,8 +14,7 @@ from hypothesis import settings
 os.environ["MPLBACKEND"] = "Agg"
 # The test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# esda and libpysal would take far longer to compile their loops than to run them here.
-os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
+import_module("plain_esda")
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=15

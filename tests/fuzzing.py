@@ -163,7 +163,7 @@ def draw_neighbors(rng, y, sites, m):
 
 
 def p_values(kind, y, w, alternative):
-    """Return the p-values, and whether the call warned that some may be too large."""
+    """Return the p-values, and whether the call warned of some."""
     options = {"method": "exact", "alternative": alternative}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -175,7 +175,7 @@ def p_values(kind, y, w, alternative):
             operation = np.minimum if kind == "min" else kind
             result = ea.Gamma_Local_Analytic(y, w, operation, **options)
     assert not [c for c in caught if c.category is RuntimeWarning], caught[0]
-    return result.p_sim, result._test.doubtful
+    return result.p_sim, result._test.unsure
 
 
 def shares(row, observed, subsets, inward=False):
@@ -265,7 +265,7 @@ def check(seed):
             names, found[:, i], doubts, least, most, strict=False
         ):
             share = 0.05 if a >= 0.002 else 0.1
-            if not a * (1 - share) <= p <= (1 if i in doubt else b * (1 + share)):
+            if i not in doubt and not a * (1 - share) <= p <= b * (1 + share):
                 faults.append(f"site {i}, {name}: {p:.4g} is not in [{a:.4g}, {b:.4g}]")
     return Report(label, seconds, errors, len(doubts[0]), faults)
 

@@ -18,7 +18,6 @@ from esda_analytic import (
     Moran_Local_Analytic,
     raster_lisa,
 )
-from esda_analytic._local.exact.solver import TOLERANCE
 
 xr = pytest.importorskip("xarray")
 da = pytest.importorskip("dask.array")
@@ -128,8 +127,8 @@ def assert_same(found, expected):
         atol = {"statistic": 1e-12 * typical, "z_sim": 1e-12, "p_sim": 0, "Zs": 1e-12}[
             name
         ]
-        # The exact method picks its lattices to suit the cells that it is given.
-        rtol = TOLERANCE if (name, found.method) == ("p_sim", "exact") else 1e-9
+        # The exact method interpolates to suit the cells that it is given.
+        rtol = 0.025 if (name, found.method) == ("p_sim", "exact") else 1e-9
         assert_allclose(found[name].values.ravel(), wanted, rtol=rtol, atol=atol)
     if "correction" in found.attrs:
         return assert_corrected(found, expected)

@@ -38,8 +38,11 @@ class Neighborhoods(Protocol):
     def lag(self, values: Floats) -> Floats:
         """Sum `values` over the neighbours of every site."""
 
-    def members(self, sites: Ints, m: int) -> Ints:
-        """List the neighbours of `sites`, which have `m` each; one column a site."""
+    def total(self, pair: Callable[[Any, Any], Floats]) -> Floats:
+        """Sum a symmetric ``pair(i, j)`` over the neighbours j of every site i."""
+
+    def neighbors(self, sites: Ints) -> Ints:
+        """List the neighbours of some sites, one site after another."""
 
 
 class Links:
@@ -156,9 +159,9 @@ class Links:
         """Sum ``pair(i, j)`` over the neighbours j of every site i."""
         return np.concatenate([self.block_total(pair, b) for b in self.blocks])
 
-    def members(self, sites: Ints, m: int) -> Ints:
-        """List the neighbours of `sites`, which have `m` each; one column a site."""
-        return self.indices[self.indptr[sites] + np.arange(m)[:, None]]
+    def neighbors(self, sites: Ints) -> Ints:
+        """List the neighbours of some sites, one site after another."""
+        return self.indices[link_places(self, sites)]
 
     def matrix(self, scale: Floats | None = None) -> sparse.csr_array:
         """Build a new matrix of the sizes times ``scale[i]`` in row i, or of True."""
@@ -179,8 +182,15 @@ class Links:
         return links if self.sizes is None else links.weighed(kept.data)[0]
 
 
+def link_places(links: Links, sites: Ints) -> Ints:
+    """Return where the links of some sites are stored, one site after another."""
+    counts = links.counts[sites]
+    ends = counts.cumsum(dtype=np.int64)
+    return (links.indptr[sites + 1] - ends).repeat(counts) + np.arange(ends[-1])
+
+
 def row_sizes(links: Any, site: int) -> Number:
-    """Return the sizes of one site's links, in the order of its `members`."""
+    """Return the sizes of one site's links, in the order of its `neighbors`."""
     if links.sizes is None:
         return 1.0
     return links.sizes[links.indptr[site] : links.indptr[site + 1]]

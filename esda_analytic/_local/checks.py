@@ -49,13 +49,13 @@ def warn_of_correction() -> None:
     )
 
 
-def warn_if_doubtful(count: int) -> None:
-    """Warn if the exact method left some sites outside its tolerance."""
+def warn_if_unsure(count: int) -> None:
+    """Warn if the exact method's sample left some sites outside its tolerance."""
     if count:
         warn(
-            f"At {count:,} site{'s' * (count > 1)}, too many sums lie too close to the "
-            "observed one to tell apart, so they count as ties and the exact p-value "
-            "may be far too large. Rounding the values to three digits or so avoids "
-            "this; among several variables, take logarithms of very skewed ones.",
+            f"At {count:,} site{'s' * (count > 1)}, the exact p-value comes from a "
+            "sample that reached its greatest size first, so it may be off by more "
+            "than the stated tolerance. That takes values on very different scales. "
+            "Mask any nodata codes, or test the values' ranks or logarithms.",
             AccuracyWarning,
         )

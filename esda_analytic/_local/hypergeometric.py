@@ -4,8 +4,8 @@ import numpy as np
 
 from .._graphs.links import Neighborhoods
 from .._proximities.builtin import Marks
+from .._summaries.pool import groups
 from .._typing import Floats, Ints
-from .exact.draws import groups
 
 
 def mark_tails(marks: Marks, links: Neighborhoods, sites: Ints, folded: bool) -> Floats:

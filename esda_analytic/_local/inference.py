@@ -15,8 +15,7 @@ from .._proximities.builtin import Marks
 from .._running import run_each
 from .._statistics.base import LocalStatistic
 from .._typing import Floats, Ints, Mask
-from . import exact
-from .exact import weighted
+from .exact.answers import COUNTED, FLOOR, UNSURE
 from .hypergeometric import mark_tails
 
 
@@ -30,15 +29,15 @@ class LocalTest:
 
     Attributes
     ----------
-    doubtful : ndarray
-        The sites whose exact p-value, once computed, may be too large.
+    routes : ndarray
+        How each exact p-value, once computed, was reached; see `exact.answers`.
     """
 
     def __init__(self, statistic: LocalStatistic) -> None:
         self.proximity = proximity = statistic.proximity
         self.links = links = statistic.links
         self.direction = statistic.direction()
-        self.doubtful = np.empty(0, dtype=np.intp)
+        self.routes: Any = np.empty(0, dtype=np.int8)
         self.n = proximity.moments.n
         self._most = int(links.counts.max())
         self._theorem = LocalTheorem(self.n, np.arange(self._most + 1))
@@ -118,37 +117,45 @@ class LocalTest:
     def _exact(self, options: Options, label: str | None) -> Floats:
         fixed = np.concatenate([self._rows(block)[2] for block in self.links.blocks])
         p, tested = np.where(fixed, 1.0, np.nan), ~fixed & (self.links.counts > 0)
-        uneven, doubtful = unevenness(self.links) > 0, np.zeros(len(p), dtype=bool)
-        for engine, chosen in ((exact, tested > uneven), (weighted, tested & uneven)):
-            if len(sites := np.flatnonzero(chosen)):
-                p[sites], doubtful[sites] = self._exact_at(
-                    sites, engine, options, label
-                )
-        self.doubtful = np.flatnonzero(doubtful)
+        self.routes, weighed = (
+            np.full(len(p), COUNTED, np.int8),
+            unevenness(self.links) > 0,
+        )
+        for uneven in (False, True):
+            if len(sites := np.flatnonzero(tested & (weighed == uneven))):
+                p[sites] = self._exact_at(sites, uneven, options, label)
         return p
 
     def _exact_at(
-        self, sites: Ints, engine: Any, options: Options, label: str | None
-    ) -> tuple[Floats, Mask]:
-        """Return some sites' p-values, and whether each may be too large."""
+        self, sites: Ints, uneven: bool, options: Options, label: str | None
+    ) -> Floats:
+        """Test some sites, of which all or none are `uneven` in their weights."""
         proximity, alternative = self.proximity, options.alternative
-        folded = alternative == "folded"
-        request = exact.Request(self.links, sites, folded, options.n_jobs, label)
-        floor = exact.FLOOR
+        folded, floor = alternative == "folded", FLOOR
         if isinstance(proximity, Marks):
             lower, upper = mark_tails(proximity, self.links, sites, folded)
-            doubtful, floor = np.zeros(len(sites)), TINY
-        elif isinstance(proximity, Tabulated):
-            lower, upper, doubtful = engine.row_tails(proximity, request)
+            lower, floor = lower + upper * folded, TINY
         else:
-            lower, upper, doubtful = engine.value_tails(
-                proximity.pool, proximity.values, request, proximity.power
-            )
+            from .exact.listed import row_tails
+            from .exact.sites import Request, value_tails
+
+            request = Request(self.links, sites, folded, uneven, options.n_jobs, label)
+            if isinstance(proximity, Tabulated):
+                found = row_tails(proximity, request)
+            else:
+                values, power = proximity.values, proximity.power
+                found = value_tails(proximity.pool, values, request, power)
+            lower, upper, self.routes[sites] = found.T[:3]
         if self.direction is not None and alternative in ("greater", "lesser"):
             falls = self.direction[sites] < 0
             lower, upper = np.where(falls, [upper, lower], [lower, upper])
-        value = lower + upper if folded else tails.from_tails(lower, upper, alternative)
-        return value.clip(floor, 1.0), doubtful > 0
+        value = lower if folded else tails.from_tails(lower, upper, alternative)
+        return value.clip(floor, 1.0)
+
+    @property
+    def unsure(self) -> Ints:
+        """The sites whose exact p-value, once computed, may miss its tolerance."""
+        return np.flatnonzero(self.routes == UNSURE)
 
     def _empirical(self, options: Options) -> Floats:
         deviation, variance, fixed = self._all_rows

@@ -9,7 +9,6 @@ from .._graphs.links import Neighborhoods, row_sizes
 from .._summaries.moments import Moments, summarize
 from .._summaries.pool import Pool
 from .._typing import Floats, Ints
-from .rows import Row
 
 
 class Proximity(ABC):
@@ -79,7 +78,7 @@ class Proximity(ABC):
         if ordinary is not None:
             for at in np.flatnonzero(self.values[block] == self.moments.dominant):
                 site = np.array([block.start + at])
-                others = links.members(site, links.counts[site[0]])[:, 0]
+                others = links.neighbors(site)
                 if ordinary.constant:
                     deviation[at] = variance[at] = 0.0
                 else:
@@ -109,13 +108,13 @@ class Tabulated(Proximity):
     ----------
     kinds : ndarray
         A number for each site, which sites with the same values share.
-    width : int
-        About how many entries a listed row has.
     """
 
     kinds: Ints
-    width: int
 
     @abstractmethod
-    def row(self, kind: int, wanted: Ints) -> Row:
-        """Return a row, up to a constant, and its entries for the `wanted` kinds."""
+    def row(self, kind: int, wanted: Ints) -> tuple[Floats, Ints, Floats]:
+        """Return a kind's row, up to a constant, and how often each entry occurs.
+
+        Also return its entries for the `wanted` kinds.
+        """

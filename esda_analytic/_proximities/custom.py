@@ -12,7 +12,6 @@ from .._summaries.moments import binary_unit
 from .._summaries.sums import PairSums, TripleSums
 from .._typing import Floats, Ints
 from .base import Tabulated
-from .rows import Row
 
 #: The most distinct values whose pairs are evaluated.
 MAX_DISTINCT = 30_000
@@ -62,7 +61,6 @@ class Custom(Tabulated):
             f"A function as operation {task}",
             "Round y, or use operation 'c', 's' or 'a'.",
         )
-        self.width = len(self._first)
         self.origin, self.unit = 0.0, 1.0
         if len(self._first) > 1:
             self.origin, self.unit = self._choose_scale()
@@ -147,9 +145,9 @@ class Custom(Tabulated):
     def rows(self, links: Any, block: slice) -> tuple[Floats, Floats]:
         return links.block_total(self.excess, block), self.row_variance(block)
 
-    def row(self, kind: int, wanted: Ints) -> Row:
+    def row(self, kind: int, wanted: Ints) -> tuple[Floats, Ints, Floats]:
         (values,), (counts,) = self._grid(np.array([kind]))
-        return Row.whole(values, counts, values[wanted])
+        return values, counts, values[wanted]
 
     @cached_property
     def _asymmetry(self) -> float:

@@ -15,23 +15,15 @@ from .._summaries.pool import Pool
 from .._summaries.units import Units
 from .._typing import Floats, Ints, Mask
 from .base import Tabulated
-from .rows import Row, run_starts
 
 #: The most distinct sites whose rows are listed. Time grows as the square of this.
 MAX_KINDS = 150_000
-
-#: Rows of up to this many distinct sites are kept whole, as merging would save little.
-_WHOLE = 1000
 
 #: A site dominates if leaving it out of its own row leaves this share of the variance.
 _DOMINANT = 1e-6
 
 #: Entries of a row that differ by this share of their size differ by rounding alone.
 _NOISE = 1e-13
-
-#: Sorting all sites' distances is quicker than ranking those of the distinct sites,
-#: up to this many sites for each of those.
-_REPEATS = 3
 
 
 class Distance(Tabulated):
@@ -86,12 +78,11 @@ class Distance(Tabulated):
 
     def rows(self, links: Any, block: slice) -> tuple[Floats, Floats]:
         deviation, variance = self.deviation(links, block), self.row_variance(block)
-        for at in np.flatnonzero(self._dominant[block]):
+        for at in np.flatnonzero(self.dominant[block]):
             site = block.start + at
             row = self._from_afar(site)
             others = np.delete(row, site)
-            members = links.members(np.array([site]), links.counts[site])
-            terms = row[members[:, 0]] - others.mean()
+            terms = row[links.neighbors(np.array([site]))] - others.mean()
             deviation[at] = (terms * row_sizes(links, site)).sum()
             varies = np.ptp(others) > _NOISE * np.abs(others).max()
             variance[at] = max(others.var(), np.finfo(float).tiny) * varies
@@ -127,34 +118,21 @@ class Distance(Tabulated):
         return first, counts, self._grid[0][first]
 
     @cached_property
-    def _ranks(self) -> Ints:
-        return run_starts(len(self.z) - 1)
-
-    @property
-    def width(self) -> int:  # type: ignore[override]
-        """About how many entries a listed row has."""
-        kinds = len(self._examples[0])
-        return kinds if kinds <= _WHOLE else 2 * len(self._ranks)
+    def points(self) -> tuple[Floats, Ints]:
+        """A column of coordinates for each kind, and its number of sites."""
+        first, counts, _ = self._examples
+        return self._centred[first].T.copy(), counts
 
     @cached_property
-    def _dominant(self) -> Mask:
+    def dominant(self) -> Mask:
+        """Mark any site so far out that its distances lose their digits."""
         _, variance, whole = self._row_moments
         return variance < _DOMINANT * whole
 
-    def row(self, kind: int, wanted: Ints) -> Row:
-        (points, weights), (first, sizes, distinct) = self._grid, self._examples
-        site, counts = first[kind], None
-        if self._dominant[site] or len(points) <= _REPEATS * len(first):
-            if self._dominant[site]:
-                row = self._from_afar(site)
-            else:
-                row = cdist(points[site, None], points, "sqeuclidean", w=weights)[0]
-            found = row[first[wanted]]
-            row[site], row = row[-1], row[:-1]
+    def row(self, kind: int, wanted: Ints) -> tuple[Floats, Ints, Floats]:
+        first, counts, points = self._examples
+        if self.dominant[first[kind]]:
+            row = self._from_afar(first[kind])[first]
         else:
-            row = cdist(points[site, None], distinct, "sqeuclidean", w=weights)[0]
-            found, counts = row[wanted], sizes.copy()
-            counts[kind] -= 1
-        if len(first) <= _WHOLE:
-            return Row.whole(row, counts, found)
-        return Row.merged(row, counts, found, self._ranks)
+            row = cdist(points[kind, None], points, "sqeuclidean", w=self._grid[1])[0]
+        return row, counts - (np.arange(len(counts)) == kind), row[wanted]

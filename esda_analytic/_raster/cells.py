@@ -9,7 +9,7 @@ import numpy as np
 from .._inputs.nodata import Nodata
 from .._inputs.options import Options
 from .._inputs.weights import row_scale
-from .._local.checks import warn_if_doubtful
+from .._local.checks import warn_if_unsure
 from .._local.inference import LocalTest
 from .._proximities.builtin import Linear, Squared
 from .._statistics.base import LocalStatistic
@@ -20,8 +20,6 @@ from .._statistics.moran import LocalMoran
 from .._summaries.pool import Pool
 from .._typing import Floats
 from .._warnings import quietly
-from .backlog import Backlog
-from .ladder import Ladder
 from .stencil import Stencil, Window
 from .summary import Sample, Summary, merge, ranks, require_finite
 from .tiles import CACHED_SIDE, Chunk, Tile
@@ -32,9 +30,9 @@ STATISTICS: dict[str, Any] = {
     "getisord": LocalG,
 }
 
-#: A tile's side. Small tiles stay in cache, but the exact method's tables of each
-#: null are built once a tile, and only a large one repays them.
-SIDE = {"beta": CACHED_SIDE, "exact": 2048}
+#: A tile's side. Small tiles stay in cache, but the exact method's tables are built
+#: once a tile, and only a large one repays them.
+SIDE = {"beta": CACHED_SIDE, "exact": 1024}
 
 
 class Known(NamedTuple):
@@ -80,17 +78,8 @@ class RasterTest(NamedTuple):
         """The statistic's proximity."""
         return Squared if self.statistic == "geary" else Linear
 
-    def _tiles(self, chunk: Chunk, whole: Summary | None = None) -> Iterator[Tile]:
-        side = CACHED_SIDE if whole and whole.ladder else SIDE[self.options.method]
-        return chunk.tiles(self.nodata, self.window.extent, side)
-
-    def with_ladder(self, whole: Summary) -> Summary:
-        """Tabulate the exact test of a whole map, where that saves time."""
-        if whole.pool is None or self.proximity is not Linear:
-            return whole
-        alternative, size = self.options.alternative, self.window.size
-        ladder = Ladder.of(whole.pool, whole.moments, size, alternative)
-        return whole._replace(ladder=ladder)
+    def _tiles(self, chunk: Chunk) -> Iterator[Tile]:
+        return chunk.tiles(self.nodata, self.window.extent, SIDE[self.options.method])
 
     def summarize(self, chunk: Chunk, name: str) -> Summary | None:
         """Summarise a chunk's own cells, which lie on the map of this `name`."""
@@ -123,65 +112,36 @@ class RasterTest(NamedTuple):
 
     def p_values(self, chunk: Chunk, whole: Summary) -> Iterator[Floats]:
         """Yield the p-values that `run` writes, in parts and without the NaNs."""
-        backlog = self._backlog(whole)
-        for tile in self._tiles(chunk, whole):
+        for tile in self._tiles(chunk):
             stencil = Stencil(~np.isnan(tile.values), self.window)
-            if definition := self._define_tile(tile.values, stencil, whole):
-                test = LocalTest(definition)
-                p = self._p_values(test, definition, tile, whole, backlog)
-                yield p[p > 0]
-        yield backlog.finish().p
+            if definition := self._define(tile.values, stencil, whole):
+                p = LocalTest(definition).p_value(self.options, progress=False)
+                yield p[~np.isnan(p)]
 
     def run(self, chunk: Chunk, known: Known, out: Any) -> None:
         """Write each of the `fields` for a chunk's own cells to ``out[field]``."""
-        doubtful, backlog = 0, self._backlog(known.whole)
-        for tile in self._tiles(chunk, known.whole):
-            found = self._test(tile, known.whole, backlog)
-            doubtful += int(np.sum(found.get("doubtful", 0)))
+        unsure = 0
+        for tile in self._tiles(chunk):
+            found, count = self._test(tile, known.whole)
+            unsure += count
             for name in self.fields.names or ():
                 out[name][tile.place] = found.get(name, np.nan)
-        places, p, in_doubt = backlog.finish()
-        out["p_sim"][tuple(places)] = p
-        out["cluster"][tuple(places[:, p > self.crit_value])] = 0
-        warn_if_doubtful(doubtful + in_doubt)
+        warn_if_unsure(unsure)
         if known.adjust is not None:
             out["p_adjusted"][...] = adjusted = known.adjust(out["p_sim"])
             # No correction lowers a p-value, so it can only take clusters away.
             out["cluster"][adjusted > self.crit_value] = 0
 
-    def _backlog(self, whole: Any) -> Backlog:
-        return Backlog(partial(self._define, whole=whole), self.options)
-
-    def _p_values(
-        self,
-        test: LocalTest,
-        definition: LocalStatistic,
-        tile: Tile,
-        whole: Summary,
-        backlog: Backlog,
-    ) -> Floats:
-        """Return a tile's p-values, with 0 for those that wait in the `backlog`."""
-        if whole.ladder is None:
-            return test.p_value(self.options, progress=False)
-        p = whole.ladder.read(definition, test.direction)
-        left = np.flatnonzero(np.isnan(p) & (definition.links.counts > 0))
-        backlog.add(tile, definition.links, left)
-        p[left] = 0.0
-        return p
-
-    def _test(
-        self, tile: Tile, whole: Summary | None, backlog: Backlog
-    ) -> dict[str, Any]:
-        """Return the fields that are not all NaN, and where p-values are doubtful."""
-        grid = tile.values
+    def _test(self, tile: Tile, whole: Summary | None) -> tuple[dict[str, Any], int]:
+        """Return the fields that are not all NaN, and how many p-values are unsure."""
+        grid, unsure = tile.values, 0
         stencil, found = Stencil(~np.isnan(grid), self.window), {}
         islands = stencil.valid.ravel() & (stencil.counts == 0) & (whole is not None)
-        if whole and (definition := self._define_tile(grid, stencil, whole)):
+        if whole and (definition := self._define(grid, stencil, whole)):
             test = LocalTest(definition)
-            found["p_sim"] = p = self._p_values(test, definition, tile, whole, backlog)
+            found["p_sim"] = p = test.p_value(self.options, progress=False)
             found["z_sim"] = z_sim = test.z_score
-            found["doubtful"] = np.zeros(grid.size, dtype=bool)
-            found["doubtful"][test.doubtful] = True
+            unsure = len(test.unsure)
             with quietly():
                 found["statistic"] = definition.observed()
                 kinds = definition.kinds(z_sim)
@@ -191,23 +151,19 @@ class RasterTest(NamedTuple):
         else:
             p, kinds = np.full(grid.size, np.nan), np.zeros(grid.size, np.int8)
         found["cluster"] = self.scheme.codes(kinds, p, self.crit_value, islands)
-        return {name: stencil.core(field) for name, field in found.items()}
+        return {name: stencil.core(field) for name, field in found.items()}, unsure
 
-    def _define_tile(
+    def _define(
         self, grid: Floats, stencil: Stencil, whole: Summary
     ) -> LocalStatistic | None:
-        """Bind the statistic to a tile, unless it has nothing to test."""
+        """Bind the statistic to a tile, row-standardised, if it has cells to test."""
         moments = whole.moments
         if moments.constant or not stencil.core(stencil.valid).any():
             return None
         # No link reaches a missing cell, so any ordinary value can stand in.
         ordinary = whole.high if whole.low == moments.dominant else whole.low
         grid[~stencil.valid] = ordinary
-        return self._define(grid.ravel(), stencil, whole)
-
-    def _define(self, y: Floats, links: Any, whole: Summary) -> LocalStatistic:
-        """Bind the statistic to some cells, on row-standardised weights."""
-        proximity = self.proximity(y, whole.moments, whole.pool)
+        proximity, links = self.proximity(grid.ravel(), moments, whole.pool), stencil
         if self.statistic == "getisord":
             own = 1.0 if self.star else None
             return LocalG(proximity, links, True, own, whole.total)

@@ -140,15 +140,14 @@ class Stencil:
         """Where the cells of a window lie, from its centre, in the flattened tile."""
         return self.window.offsets(self.valid.shape[1])
 
-    def members(self, sites: Ints, m: int) -> Ints:
-        """List the neighbours of `sites`, which have `m` each; one column a site."""
-        if m in (0, len(self.offsets)):
-            return sites + self.offsets[:m, None]
+    def neighbors(self, sites: Ints) -> Ints:
+        """List the neighbours of some sites, one site after another."""
         step, found = max(_LISTED // len(self.offsets), 1), []
         for first in range(0, len(sites), step):
-            around = sites[first : first + step, None] + self.offsets
+            some = sites[first : first + step]
+            around = some[self.counts[some] > 0, None] + self.offsets
             found.append(around[self.valid.ravel()[around]])
-        return np.concatenate(found).reshape(len(sites), m).T
+        return np.concatenate(found)
 
     def total(self, pair: Callable[[Any, Any], Floats]) -> Floats:
         """Sum a symmetric ``pair(i, j)``, of slices, over each site's neighbours."""

@@ -17,7 +17,6 @@ from .._summaries.moments import (
 from .._summaries.pool import Pool
 from .._typing import Floats, Ints
 from .._warnings import quietly
-from .ladder import Ladder
 
 # The R2 sequence's steps, as fractions of 2**64. Cells whose sum of steps is least
 # lie evenly over any part of the map.
@@ -64,8 +63,6 @@ class Summary(NamedTuple):
         Some cells, for the default method's check.
     codes : int
         The most distinct values that one chunk has outside the valid range.
-    ladder : Ladder or None
-        The exact test of a whole large map, tabulated.
     """
 
     moments: Moments
@@ -77,7 +74,6 @@ class Summary(NamedTuple):
     pool: Pool | None = None
     sample: Sample | None = None
     codes: int = 0
-    ladder: Ladder | None = None
 
     @classmethod
     def of(cls, values: Floats, counts: Ints, order: int) -> "Summary":

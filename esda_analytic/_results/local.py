@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from .._formulas.tails import normal_tail
-from .._local.checks import warn_if_doubtful, warn_if_skewed
+from .._local.checks import warn_if_skewed, warn_if_unsure
 from .._local.inference import LocalTest
 from .._statistics.base import LocalStatistic
 from .._summaries.moments import Moments, warn_if_constant
@@ -32,7 +32,7 @@ class LocalResult(Named):
         options = self._options
         constant = warn_if_constant(self._variables())
         self.p_sim = self._p_value(options.method, options.alternative)
-        warn_if_doubtful(len(self._test.doubtful))
+        warn_if_unsure(len(self._test.unsure))
         if options.check and not constant:
             warn_if_skewed(self._definition.proximity, self._sites.links.counts)
 

@@ -1,12 +1,11 @@
 """The histogram from which a site's neighbours are drawn."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Ints, Number
+from .._typing import Floats, Ints
 
 #: The most distinct values that a merged pool keeps apart, so that it stays a few MB.
 MAX_MERGED = 1 << 18
@@ -14,11 +13,6 @@ MAX_MERGED = 1 << 18
 #: Towards the ends of a thinned pool, each run of values is this much shorter than the
 #: last. The thousand most extreme values, which decide far tails, then stay whole.
 _TAPER = 1.001
-
-#: The most items for which ranks are looked up in a table, and not by bisection.
-_MAX_TABULATED = 1 << 22
-
-Side = Literal["left", "right"]
 
 
 class Pool:
@@ -79,40 +73,23 @@ class Pool:
         """How often each value occurs."""
         return np.diff(self.below)
 
-    @cached_property
-    def _indexes(self) -> Ints:
-        return np.repeat(np.arange(len(self.values), dtype=np.int32), self.counts)
-
-    def index(self, rank: Ints) -> Ints:
+    def index(self, rank: Any) -> Any:
         """Return the position in `values` of the item of each rank, counted from 0."""
-        if self.n == len(self.values):
-            return np.minimum(rank, self.n - 1)
-        if self.n <= _MAX_TABULATED:
-            return self._indexes.take(rank, mode="clip")
         return np.searchsorted(self.below[1:-1], rank, "right")
 
-    def quantile(self, low: Ints, high: Ints, share: Number) -> Ints:
-        """Return the position of a quantile of ``values[low:high]``."""
-        first, size = self.below[low], self.below[high] - self.below[low]
-        return self.index(first + ((size - 1) * share + 0.5).astype(np.int64))
+    def quantile(self, share: float) -> float:
+        """Return the value that has a `share` of the items below it."""
+        return float(self.values[self.index(int(self.n * share))])
 
-    def find(self, y: Floats, low: Ints, high: Ints, side: Side = "left") -> Ints:
-        """Return where each of `y` falls among ``values[low:high]``."""
-        return np.searchsorted(self.values, y, side).clip(low, high)
+    def position(self, y: Floats) -> Ints:
+        """Return where each of `y` is in `values`, or in a thinned pool the nearest."""
+        at = np.searchsorted(self.values[:-1], y)
+        return at - (np.abs(y - self.values[at - 1]) < np.abs(self.values[at] - y))
 
 
-class Stack(Pool):
-    """Several pools end to end, so that one pass can serve them all."""
-
-    def __init__(self, pools: Sequence[Pool]) -> None:
-        counts = np.concatenate([pool.counts for pool in pools])
-        super().__init__(np.concatenate([pool.values for pool in pools]), counts)
-        sizes = [len(pool.values) for pool in pools]
-        self.starts = np.cumsum([0, *sizes])
-        # NumPy orders complex numbers by their real part first.
-        self._keys = np.repeat(np.arange(len(pools)), sizes) + 1j * self.values
-
-    def find(self, y: Floats, low: Ints, high: Ints, side: Side = "left") -> Ints:
-        keys = np.empty(y.shape, dtype=complex)
-        keys.real, keys.imag = self._keys.real[low], y
-        return np.searchsorted(self._keys, keys, side).clip(low, high)
+def groups(keys: Ints) -> list[Ints]:
+    """Split positions by their key, a small integer, in rising order of keys."""
+    if not len(keys) or keys.min() == keys.max():
+        return [np.arange(len(keys))] * bool(len(keys))
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)

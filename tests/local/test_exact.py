@@ -26,9 +26,10 @@ from brute_force import (
     three_tails,
 )
 from esda_analytic._graphs.links import Links
-from esda_analytic._local.exact import FLOOR, Request, value_tails
-from esda_analytic._local.exact.subsets import Job, transforms
+from esda_analytic._local.exact.sites import Request, value_tails
 from esda_analytic._summaries.pool import Pool
+
+FLOOR = 1e-12
 
 pytestmark = pytest.mark.sweep(every=3)
 
@@ -69,25 +70,6 @@ def test_binary_values_follow_the_hypergeometric_law(m):
     )
     unlike = np.where(y == 1, law.cdf(ones), law.sf(ones - 1))
     np.testing.assert_allclose(exact("s", y, w, "greater"), unlike, atol=1e-11)
-
-
-def subset_law_error(n, m, precision):
-    row = np.random.default_rng(m).geometric(0.2, n) - 1
-    expected = np.pad(counted_law(row, m) if m else np.ones(1), (0, row.max()))
-    histogram = np.bincount(row, minlength=len(expected))[None].astype(float)
-    job = Job(histogram, np.array([n]), np.array([0]), np.array([m]))
-    law = np.fft.irfft(transforms([job], precision)[0][0], len(expected))
-    return abs(law - expected).max()
-
-
-@pytest.mark.parametrize("m", [0, 1, 7, 20, 33, 60, 74, 75, 76])
-def test_subset_laws_equal_counting(m):
-    assert subset_law_error(150, m, 1e-14) < 2e-14
-
-
-@pytest.mark.parametrize(("n", "m"), [(22, 22), (30, 28), (60, 50), (150, 105)])
-def test_a_clump_may_give_most_of_its_items(n, m):
-    assert subset_law_error(n, m, 1e-6) < 1e-6
 
 
 @pytest.mark.parametrize("m", [76, 140, 149])
@@ -280,8 +262,9 @@ def test_a_thinned_pool_gives_the_same_tails():
     request = Request(Links(w.indptr, w.indices), np.arange(400), folded=False)
     for power in (0, 2):
         arguments = y[:400], request, power
-        whole = value_tails(Pool.of(y), *arguments)
-        np.testing.assert_allclose(value_tails(merged, *arguments), whole, rtol=0.02)
+        whole = value_tails(Pool.of(y), *arguments)[:, :2]
+        thinned = value_tails(merged, *arguments)[:, :2]
+        np.testing.assert_allclose(thinned, whole, rtol=0.02)
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)

@@ -21,7 +21,7 @@ from brute_force import (
     three_tails,
 )
 from esda_analytic import _running
-from esda_analytic._local.exact import sites as engine
+from esda_analytic._local.exact import interpolation
 
 pytestmark = pytest.mark.sweep(every=3)
 
@@ -160,35 +160,13 @@ def test_sites_read_between_others_keep_their_tails(values, monkeypatch):
     order = np.random.default_rng(2).permutation(len(y))
     shuffled = exact("sum", y[order], w[order][:, order], "lesser")
     np.testing.assert_allclose(shuffled, found[0, order], rtol=1e-6, atol=1e-12)
-    monkeypatch.setattr(engine, "_BRACKETED", np.inf)
+    monkeypatch.setattr(interpolation, "FEWEST_SITES", np.inf)
     rtol = 1e-9 if values == "counts" else 0.02
     np.testing.assert_allclose(three_tails("sum", y, w), found, rtol, atol=1e-12)
 
 
-def clumped():
-    rng = np.random.default_rng(3)
-    return rng.poisson(1, 1600) + rng.normal(0, 0.01, 1600)
-
-
-def test_sites_left_in_doubt_err_on_the_large_side_and_warn_once(monkeypatch):
-    y = clumped()
-    settled = exact("s", y, W, "directed")
-    monkeypatch.setattr(engine, "_BUDGET", 0)
-    monkeypatch.setattr(engine, "_BUDGET_PER_SITE", 0)
-    with pytest.warns(ea.AccuracyWarning, match="may be far too large") as caught:
-        hurried = exact("s", y, W, "directed")
-    (warning,) = caught
-    count = int(str(warning.message).split()[1].replace(",", ""))
-    assert (hurried > 0.95 * settled).all()
-    assert 0 < (hurried > 1.05 * settled).sum() <= count
-    raster = xr.DataArray(y.reshape(40, 40), dims=("y", "x"))
-    with pytest.warns(ea.AccuracyWarning, match=f"At {count:,} sites"):
-        ea.raster_lisa(raster, "geary", method="exact")
-
-
 @pytest.mark.parametrize("alternative", ["directed", "folded"])
-def test_threads_change_no_result(alternative, monkeypatch):
-    monkeypatch.setattr(engine, "_SITES", 500)
+def test_threads_change_no_result(alternative):
     y, options = np.exp(field(40)), {"method": "exact", "alternative": alternative}
     one, two = (
         [

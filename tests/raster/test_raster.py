@@ -16,7 +16,6 @@ from esda_analytic import (
     Moran_Local_Analytic,
     raster_lisa,
 )
-from esda_analytic._local.exact.solver import TAIL_TOLERANCE, TOLERANCE
 from esda_analytic._raster import cells
 from esda_analytic._summaries.pool import MAX_MERGED
 from grids import (

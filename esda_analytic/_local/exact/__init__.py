@@ -1,16 +1,11 @@
-"""The conditional permutation test's own tails, without random numbers.
+"""The conditional permutation test's own tails, the same on every run.
 
-A site's statistic is the sum of m draws, without replacement, from its row of
-proximities (`rows`, `draws`). Only terms within a window can matter
-(`windows`). Rounded to a lattice, their sum has a law that the FFT gives whole
-(`subsets`, `laws`), and the mass near the threshold says how wrong a tail read from it
-can be (`reading`). `solver` refines the lattice where that is too much, and solves a
-spike's draws on a scale of their own (`spikes`). `sites` feeds it a map in blocks, but
-counts the draws where they are few (`listing`, `tallies`), and on a large map reads
-most sites between others (`brackets`).
+A site's statistic is the sum of m draws without replacement from its row (`rows`).
+`sites` takes a map, and settles most of it by `grids` or `interpolation` if it can. It
+hands any other site to the compiled `kernel`, where `equal` takes the steps of the
+methods page in order: `window`, `counting`, `cover` (over a `tree`), `tilt`,
+`transform`, `inversion`, `lumps` and `sampling`. `unequal` does so for unequal weights,
+with `assignment` in place of the tilt and the transform.
+
+Importing any module but `answers` imports numba, so that waits for the first test.
 """
-
-from .sites import Request, row_tails, value_tails
-from .solver import FLOOR
-
-__all__ = ["FLOOR", "Request", "row_tails", "value_tails"]

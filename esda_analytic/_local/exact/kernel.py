@@ -1,0 +1,200 @@
+"""The compiled loop over sites, which puts each one's questions to the solvers."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Floats, Ints
+from .answers import COUNTED, FLOOR, LUMPY, SAMPLED, Answer, Question
+from .compiling import compiled, entry_point
+from .equal import solve_equal
+from .folding import reflection
+from .lumps import DEPTH, conditioned
+from .rows import Row, chance_of_values, copies, values_at
+from .tree import Tree, position
+from .unequal import solve_unequal
+from .window import nearer_end
+
+#: The loop returns to Python, where Ctrl-C can end it, after so many sites or links, or
+#: after one sample.
+_SITES, _LINKS = 256, 1 << 14
+
+#: A site's largest difference is scaled to this, which leaves the most room below it
+#: for squares that a float can hold.
+_LARGEST = 2.0**480
+
+#: The most values on which the questions of one site are conditioned.
+_MOST_LUMPS = 8
+
+#: Weights put whole numbers on a grid if they are multiples of this share of the least.
+_FRACTIONS = 12
+
+
+@compiled
+def row_for(tree: Tree, own: float, power: int, reach: float) -> Row:
+    """Return a site's row, scaled for differences up to `reach` unless that is 0.
+
+    `own` is NaN if the tree does not hold the site.
+    """
+    skipped = -1 if np.isnan(own) else position(tree, own)
+    gain = _LARGEST / max(reach, 1 / _LARGEST) if power == 2 and reach else 1.0
+    sites = tree.below[-1] - (skipped >= 0)
+    return Row(own, power, 1.0, gain, sites, skipped, (-1, -1, -1))
+
+
+@compiled
+def grid_spacing(weights: Floats) -> float:
+    """Return the spacing of weighted sums of whole numbers, or 0 if they have none."""
+    for parts in range(1, _FRACTIONS + 1):
+        spacing, fits = weights[-1] / parts, True
+        for weight in weights:
+            fits = fits and abs(weight / spacing - np.rint(weight / spacing)) < 1e-9
+        if fits and spacing > 1e-6:
+            return spacing
+    return 0.0
+
+
+@compiled
+def tails_at(tree: Tree, asked: Question, sizes: Any) -> Answer:
+    """Return the tails at a threshold; `sizes` is None if all weights are equal.
+
+    A lumpy question is asked again for each number of draws of the value that makes
+    the lump, and the answers are added up by their chances. So may those be, in turn.
+    """
+    dropped, taken = np.zeros(DEPTH, np.int64), np.zeros(DEPTH, np.int64)
+    dropped[0] = dropped[1] = dropped[2] = -1
+    lower = upper = 0.0
+    depth = lumps = route = 0
+    while True:
+        row, members, shift, chance = conditioned(tree, asked, dropped, taken)
+        answer, weights = (
+            Answer(0.0, 1.0, COUNTED, 0.0, -1),
+            asked.weights[: len(members)],
+        )
+        if chance > FLOOR**2:
+            row, members, least, slack = nearer_end(tree, row, members, weights, shift)
+            if slack == 0 and not 0 < len(members) < row.sites + (sizes is not None):
+                answer = Answer(1.0, 1.0, COUNTED, 0.0, -1)
+            elif slack >= 0:
+                lowest = chance_of_values(tree, row, least[: len(members)], weights)
+                values = values_at(tree, least)
+                observed = shift == 0
+                for member in members[: len(members) * (depth > 0)]:
+                    observed &= copies(tree, row, position(tree, member)) > 0
+                if not observed:
+                    members = values[: len(members)]
+                question = Question(
+                    row,
+                    members,
+                    weights,
+                    0.0 if observed else slack,
+                    values,
+                    slack,
+                    asked.typical / chance,
+                    lowest,
+                    asked.spacing,
+                    (asked.spare + min(lower, upper) / 4) / chance,
+                    asked.smooth,
+                    depth < DEPTH and lumps < _MOST_LUMPS,
+                )
+                if sizes is None:
+                    answer = solve_equal(tree, question)
+                else:
+                    answer = solve_unequal(tree, question)
+        if answer.route == LUMPY:
+            dropped[depth], depth, lumps = answer.lump, depth + 1, lumps + 1
+            continue
+        near = min(max(answer.lower, 0.0), 1.0)
+        far = min(max(answer.upper, 1 - near), 1.0)
+        lower += chance * (near if row.sign > 0 else far)
+        upper += chance * (far if row.sign > 0 else near)
+        route = max(route, answer.route)
+        while depth and taken[depth - 1] == min(
+            copies(tree, asked.row, dropped[depth - 1]), len(asked.members)
+        ):
+            depth -= 1
+            dropped[depth], taken[depth] = -1, 0
+        if not depth:
+            return Answer(lower, upper, route, answer.density, -1)
+        taken[depth - 1] += 1
+
+
+@entry_point
+def solve_sites(
+    values: Floats,
+    below: Ints,
+    nodes: Any,
+    test: tuple[int, bool, bool, int],
+    own: Floats,
+    starts: Ints,
+    positions: Ints,
+    sizes: Floats | None,
+    shifts: Floats,
+    out: Floats,
+    first: int,
+) -> int:
+    """Solve some sites from the `first` on, and return the next.
+
+    Parameters
+    ----------
+    values, below, nodes : ndarray
+        The fields of a `Tree`.
+    test : tuple
+        The row's power; whether the values are whole numbers; whether the test is
+        folded; and `Question.smooth`.
+    own, starts : ndarray
+        Each site's value, and where its neighbours start in the next two.
+    positions, sizes : ndarray
+        The position of each neighbour's value and its weight, by falling weights from 1
+        and then rising positions. None is for equal weights.
+    shifts : ndarray
+        How far each threshold lies above the neighbours' sum.
+    out : ndarray
+        Takes each site's tails, route and density. A folded p-value is in both tails.
+    """
+    tree, (power, gridded, folded, smooth) = Tree(values, below, nodes), test
+    for i in range(first, len(own)):
+        mine = positions[starts[i] : starts[i + 1]]
+        members = values_at(tree, mine)
+        if sizes is None:
+            weights, spacing = np.ones(len(mine)), 1.0 * gridded
+        else:
+            weights = sizes[starts[i] : starts[i + 1]]
+            spacing = grid_spacing(weights) if gridded else 0.0
+        reach = values[-1] - values[0] if folded or smooth else 0.0
+        for member in members:
+            reach = max(reach, abs(member - own[i]), 1 / _LARGEST)
+        row = row_for(tree, own[i], power, 0.0 if gridded else reach)
+        typical = chance_of_values(tree, row, mine, weights)
+        near = far = shifts[i] * row.gain * row.gain
+        if folded:
+            far = reflection(tree, row, members, weights, near, spacing * (not smooth))
+        p, out[i, 2], out[i, 3] = 0.0, COUNTED, 0.0
+        for turn in range(1 + folded):
+            shift = far if turn else near
+            asked = Question(
+                row,
+                members,
+                weights,
+                shift,
+                members,
+                0.0,
+                typical,
+                0.0,
+                spacing,
+                p,
+                smooth,
+                True,
+            )
+            answer = tails_at(tree, asked, sizes)
+            p += answer.lower if (far > near) != turn else answer.upper
+            out[i, 0], out[i, 1] = (p, p) if folded else (answer.lower, answer.upper)
+            out[i, 2] = max(out[i, 2], answer.route)
+            out[i, 3] += answer.density * row.gain * row.gain
+        if (
+            out[i, 2] >= SAMPLED
+            or i - first >= _SITES
+            or starts[i] - starts[first] >= _LINKS
+        ):
+            break
+    return i + 1
