@@ -1,6 +1,7 @@
 """The quickstart and the notebooks run, and the stored notebooks are fit to read."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -18,6 +19,11 @@ NOTEBOOKS = [
     "5_raster_stack.ipynb",
     "6_tissue_samples.ipynb",
 ]
+
+#: Spares a kernel esda's compiling, and the line that says that ours is under way.
+QUIET_START = """import plain_esda
+from esda_analytic._local.exact.compiling import _Notice
+_Notice.given = True"""
 
 
 def code_cells(notebook):
@@ -91,12 +97,12 @@ def run_notebook(name, folder, monkeypatch):
     nbformat = pytest.importorskip("nbformat")
     pytest.importorskip("ipykernel")
     shutil.copy(FOLDER / "ridings.csv", folder)
-    # Hidden from the kernel, numba cannot spend a minute compiling esda's permutations.
-    (folder / "numba.py").write_text("raise ModuleNotFoundError")
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)
     monkeypatch.delenv("MPLBACKEND", raising=False)  # The kernel draws inline.
 
     notebook = nbformat.read(FOLDER / name, as_version=4)
     stored_figures = figures(notebook)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(QUIET_START))
     nbclient.execute(notebook, cwd=str(folder), timeout=600)
     assert complaints(notebook) == []
     assert figures(notebook) == stored_figures

@@ -50,7 +50,7 @@ GRIDS = {
 @pytest.mark.parametrize("kind", ["sum", "s", "a"])
 def test_gridded_values_equal_counting(kind, grid):
     rng = np.random.default_rng(0)
-    k = rng.poisson(rng.gamma(1, 4, 60))
+    k = rng.poisson(rng.gamma(1, 4, 60)).clip(0, 23)  # 30 * 23**2 is under 2**14.
     w = random_weights(rng, 60, [1, 2, 3, 5, 8, 13, 21, 29, 30, 34, 45, 57, 58])
     expected = counted(kind, k, w, range(60))
     found = three_tails(kind, GRIDS[grid](k), w)

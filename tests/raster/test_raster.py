@@ -99,8 +99,8 @@ def test_the_exact_method_with_a_compressed_histogram(statistic):
         expected = Geary_Local_Analytic(w, method="exact").fit(values).p_sim
     found = raster_lisa(raster(values, 300), statistic, method="exact")
     p, body = found.p_sim.values.ravel(), expected > 1e-3
-    assert_allclose(p[body], expected[body], rtol=TOLERANCE)
-    assert_allclose(p[~body], expected[~body], rtol=TAIL_TOLERANCE)
+    assert_allclose(p[body], expected[body], rtol=0.025)
+    assert_allclose(p[~body], expected[~body], rtol=0.05)
 
 
 @pytest.mark.slow

@@ -32,6 +32,8 @@ class Question(NamedTuple):
         The threshold less the least possible sum.
     typical, lowest : float
         The chance of drawing the observed values, and those of `least`.
+    observed : bool
+        Whether the threshold is the sum of the observed values.
     spacing : float
         That of the possible sums, or 0 if they lie on no grid.
     spare : float
@@ -51,6 +53,7 @@ class Question(NamedTuple):
     slack: float
     typical: float
     lowest: float
+    observed: bool
     spacing: float
     spare: float
     smooth: int
@@ -60,8 +63,9 @@ class Question(NamedTuple):
 class Answer(NamedTuple):
     """Both tails, and the `route` to them.
 
-    Only a transform gives the `density` at the threshold. A `LUMPY` answer has no
-    tails, but the position of the value that makes the `lump`.
+    Only a transform gives the `density` at the threshold. A `LUMPY` answer has
+    rough tails, if anything too small, and the position of the value that makes the
+    `lump`.
     """
 
     lower: float

@@ -7,6 +7,7 @@ from .answers import Question
 from .compiling import compiled
 from .rows import Row, copies, excess, least_positions, rounding
 from .tree import Tree
+from .window import open_slots
 
 
 @compiled
@@ -37,8 +38,8 @@ def count_tails(
             values[used] = tree.values[at]
             before[used + 1] = before[used] + copies(tree, row, at)
             used += 1
-    members, weights = question.members[-m:], question.weights[:m]
-    return _search(row, values, before, members, weights, question.shift, steps)
+    members, weights, shift = open_slots(question, m)
+    return _search(row, values, before, members, weights, shift, steps)
 
 
 @compiled

@@ -41,7 +41,7 @@ _STANDARD_ERROR = (0.01, 0.02)
 BLOCKS = (1, 3, 9, 27, 81)
 
 #: No transform takes more blocks times atoms than this, which is what a sample costs.
-_MOST_WORK = 10_000
+_MOST_WORK = 4000
 
 #: After each transform, counting may take so many steps for each block of it.
 _STEPS_A_BLOCK = 2000
@@ -123,7 +123,7 @@ def solve_equal(tree: Tree, question: Question) -> Answer:
         lower = inside * (tilt.theta > 0)
         return Answer(lower, outside + (inside - lower), COUNTED, 0.0, -1)
     typical, spacing = question.typical / inside, question.spacing / window.unit
-    known = typical * (question.shift == 0), question.lowest / inside, -1.0, spacing
+    known = typical * question.observed, question.lowest / inside, -1.0, spacing
     beside, spare = outside / inside, question.spare / inside
 
     for blocks in BLOCKS:
@@ -160,7 +160,8 @@ def solve_equal(tree: Tree, question: Question) -> Answer:
         if blocks > 1 and question.divisible:
             lump = find_lump(tree, question, window, tilt)
             if lump >= 0:
-                return Answer(np.nan, np.nan, LUMPY, 0.0, lump)
+                lower, upper = lower - 2 * error, upper + beside - 2 * error
+                return Answer(inside * lower, inside * upper, LUMPY, 0.0, lump)
     if question.smooth:
         return Answer(np.nan, np.nan, UNSURE, 0.0, -1)
 

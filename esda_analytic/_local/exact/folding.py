@@ -1,40 +1,32 @@
 """The second threshold of a folded test: the sum's reflection in its null mean."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._typing import Floats
 from .compiling import compiled
-from .rows import TIE, Row, excess, held
+from .cover import window_nodes
+from .rows import TIE, Row, copies, excess, held
 from .tree import Tree, bisect
+from .window import Window
 
 #: A few roundings blur a sum's distance from its mean by this share of their terms.
 _ROUNDING = 4 * np.finfo(float).eps
 
 
 @compiled
-def mean_excess(tree: Tree, row: Row, base: float) -> float:
-    """Return the row's mean term, less that of `base`.
-
-    The site's own value is never added and taken out again, as it may dwarf the rest.
-    """
-    total, k = 0.0, 0
-    while tree.nodes[k].distinct > 1:
-        child = np.int64(tree.nodes[k].child)
-        left = tree.nodes[child]
-        k = child + (row.skipped >= left.first + left.distinct)
-        total += _sum_of_terms(row, tree.nodes[2 * child + 1 - k], base)
-    return (total + _sum_of_terms(row, tree.nodes[k], base)) / row.sites
-
-
-@compiled
-def _sum_of_terms(row: Row, node: Any, base: float) -> float:
-    width = node.high - node.low
-    mean = excess(row, node.low, base, node.average * width)
-    if row.power == 2:
-        mean += node.second * (width * row.gain) ** 2
-    return held(node, row) * mean
+def inner_total(tree: Tree, row: Row, base: float) -> float:
+    """Sum the row's terms less that of `base`, but for the values at both ends."""
+    ends = np.int64(0), len(tree.values) - 1, np.int64(-1)
+    row = Row(row.own, row.power, row.sign, row.gain, row.sites, row.skipped, ends)
+    total, whole = 0.0, Window(row, base, -np.inf, np.inf, 1.0, 0.0, np.int64(1), 1.0)
+    for k in window_nodes(tree, whole):
+        node = tree.nodes[k]
+        width = node.high - node.low
+        mean = excess(row, node.low, base, node.average * width)
+        if row.power == 2:
+            mean += node.second * (width * row.gain) * (width * row.gain)
+        total += held(node, row) * mean
+    return total
 
 
 @compiled
@@ -47,11 +39,20 @@ def reflection(
     grid of some `spacing`, the next possible sum from there outwards is returned.
     """
     median = bisect(tree.below, row.sites // 2, np.int64(0), len(tree.values))
-    mean, gap, size = mean_excess(tree, row, tree.values[median]), -shift, 0.0
-    for j in range(len(members)):
-        seen = excess(row, members[j], tree.values[median], 0.0)
+    base, total = tree.values[median], 0.0
+    mean, gap, size = inner_total(tree, row, base) / row.sites, -shift, 0.0
+    for j, member in enumerate(members):
+        inner = tree.values[0] < member < tree.values[-1]
+        seen = excess(row, member, base, 0.0) if inner else 0.0
         gap += weights[j] * (mean - seen)
-        size += weights[j] * (abs(mean) + abs(seen))
+        size, total = size + weights[j] * (abs(mean) + abs(seen)), total + weights[j]
+    # A sentinel at either end may dwarf the rest, and yet cancel exactly.
+    for at in range(0, len(tree.values), max(len(tree.values) - 1, 1)):
+        short = total * copies(tree, row, at)
+        for j, member in enumerate(members):
+            short -= weights[j] * row.sites * (member == tree.values[at])
+        part = short / row.sites * excess(row, tree.values[at], base, 0.0)
+        gap, size = gap + part, size + abs(part)
     distance = 2 * max(abs(gap) * (1 - TIE) - _ROUNDING * size, 0.0)
     if spacing:
         distance = np.ceil(distance / spacing) * spacing

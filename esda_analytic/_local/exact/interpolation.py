@@ -216,9 +216,5 @@ def _advance(
                     low = low * v + powers[c, 0, a, b]
                     high = high * v + powers[c, 1, a, b]
                 lower, upper = lower * u + low, upper * u + high
-            lower, upper = exp(lower), exp(upper)
-            # The smaller tail is the more accurate, and the two add up to 1 or more.
-            out[i, 0] = lower if lower < upper else max(lower, 1 - upper)
-            out[i, 1] = max(upper, 1 - lower) if lower < upper else upper
-            out[i, 2] = INTERPOLATED
+            out[i, 0], out[i, 1], out[i, 2] = exp(lower), exp(upper), INTERPOLATED
     return kept

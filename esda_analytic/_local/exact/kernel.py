@@ -58,50 +58,45 @@ def grid_spacing(weights: Floats) -> float:
 def tails_at(tree: Tree, asked: Question, sizes: Any) -> Answer:
     """Return the tails at a threshold; `sizes` is None if all weights are equal.
 
+    What is `asked` need not face its nearer end, nor know its least values.
+
     A lumpy question is asked again for each number of draws of the value that makes
     the lump, and the answers are added up by their chances. So may those be, in turn.
     """
     dropped, taken = np.zeros(DEPTH, np.int64), np.zeros(DEPTH, np.int64)
     dropped[0] = dropped[1] = dropped[2] = -1
-    lower = upper = 0.0
+    lower = upper = rough = 0.0
     depth = lumps = route = 0
     while True:
-        row, members, shift, chance = conditioned(tree, asked, dropped, taken)
-        answer, weights = (
-            Answer(0.0, 1.0, COUNTED, 0.0, -1),
-            asked.weights[: len(members)],
-        )
+        row, members, shift, chance, same = conditioned(tree, asked, dropped, taken)
+        m = len(members)
+        answer, weights = Answer(0.0, 1.0, COUNTED, 0.0, -1), asked.weights[:m]
         if chance > FLOOR**2:
             row, members, least, slack = nearer_end(tree, row, members, weights, shift)
-            if slack == 0 and not 0 < len(members) < row.sites + (sizes is not None):
+            if slack == 0 and (m == 0 or (m == row.sites and sizes is None)):
                 answer = Answer(1.0, 1.0, COUNTED, 0.0, -1)
             elif slack >= 0:
-                lowest = chance_of_values(tree, row, least[: len(members)], weights)
-                values = values_at(tree, least)
-                observed = shift == 0
-                for member in members[: len(members) * (depth > 0)]:
-                    observed &= copies(tree, row, position(tree, member)) > 0
-                if not observed:
-                    members = values[: len(members)]
                 question = Question(
-                    row,
-                    members,
-                    weights,
-                    0.0 if observed else slack,
-                    values,
-                    slack,
-                    asked.typical / chance,
-                    lowest,
-                    asked.spacing,
-                    (asked.spare + min(lower, upper) / 4) / chance,
-                    asked.smooth,
-                    depth < DEPTH and lumps < _MOST_LUMPS,
+                    row=row,
+                    members=members,
+                    weights=weights,
+                    shift=shift * row.sign,
+                    least=values_at(tree, least),
+                    slack=slack,
+                    typical=asked.typical / chance,
+                    lowest=chance_of_values(tree, row, least[:m], weights),
+                    observed=asked.observed and same,
+                    spacing=asked.spacing,
+                    spare=(asked.spare + max(min(lower, upper), rough) / 2) / chance,
+                    smooth=asked.smooth,
+                    divisible=depth < DEPTH and lumps < _MOST_LUMPS,
                 )
                 if sizes is None:
                     answer = solve_equal(tree, question)
                 else:
                     answer = solve_unequal(tree, question)
         if answer.route == LUMPY:
+            rough = max(rough, chance * min(answer.lower, answer.upper))
             dropped[depth], depth, lumps = answer.lump, depth + 1, lumps + 1
             continue
         near = min(max(answer.lower, 0.0), 1.0)
@@ -109,6 +104,7 @@ def tails_at(tree: Tree, asked: Question, sizes: Any) -> Answer:
         lower += chance * (near if row.sign > 0 else far)
         upper += chance * (far if row.sign > 0 else near)
         route = max(route, answer.route)
+        # Go on to the next number of draws, of the last value that has one.
         while depth and taken[depth - 1] == min(
             copies(tree, asked.row, dropped[depth - 1]), len(asked.members)
         ):
@@ -161,40 +157,42 @@ def solve_sites(
         else:
             weights = sizes[starts[i] : starts[i + 1]]
             spacing = grid_spacing(weights) if gridded else 0.0
-        reach = values[-1] - values[0] if folded or smooth else 0.0
+        span, reach = values[-1] - values[0], 1 / _LARGEST
         for member in members:
-            reach = max(reach, abs(member - own[i]), 1 / _LARGEST)
-        row = row_for(tree, own[i], power, 0.0 if gridded else reach)
-        typical = chance_of_values(tree, row, mine, weights)
-        near = far = shifts[i] * row.gain * row.gain
-        if folded:
-            far = reflection(tree, row, members, weights, near, spacing * (not smooth))
-        p, out[i, 2], out[i, 3] = 0.0, COUNTED, 0.0
+            reach = max(reach, abs(member - own[i]))
+        p, rising, out[i, 2], out[i, 3] = 0.0, False, COUNTED, 0.0
         for turn in range(1 + folded):
-            shift = far if turn else near
+            # A folded test's second threshold may be as far off as any value.
+            scale = 0.0 if gridded else span if turn or smooth else reach
+            row = row_for(tree, own[i], power, scale)
+            shift = shifts[i] * row.gain * row.gain
+            if turn:
+                step = spacing * (not smooth)
+                far = reflection(tree, row, members, weights, shift, step)
+                rising, shift = far > shift, far
+                p = out[i, 0] if rising else out[i, 1]
             asked = Question(
-                row,
-                members,
-                weights,
-                shift,
-                members,
-                0.0,
-                typical,
-                0.0,
-                spacing,
-                p,
-                smooth,
-                True,
+                row=row,
+                members=members,
+                weights=weights,
+                shift=shift,
+                least=members,
+                slack=0.0,
+                typical=chance_of_values(tree, row, mine, weights),
+                lowest=0.0,
+                observed=shift == 0 and not smooth,
+                spacing=spacing,
+                spare=p,
+                smooth=smooth,
+                divisible=True,
             )
             answer = tails_at(tree, asked, sizes)
-            p += answer.lower if (far > near) != turn else answer.upper
-            out[i, 0], out[i, 1] = (p, p) if folded else (answer.lower, answer.upper)
+            out[i, 0], out[i, 1] = answer.lower, answer.upper
+            if turn:
+                out[i, 0] = out[i, 1] = p + (answer.upper if rising else answer.lower)
             out[i, 2] = max(out[i, 2], answer.route)
             out[i, 3] += answer.density * row.gain * row.gain
-        if (
-            out[i, 2] >= SAMPLED
-            or i - first >= _SITES
-            or starts[i] - starts[first] >= _LINKS
-        ):
+        links = starts[i] - starts[first]
+        if out[i, 2] >= SAMPLED or i - first >= _SITES or links >= _LINKS:
             break
     return i + 1

@@ -13,14 +13,15 @@ DEPTH = 3
 @compiled
 def conditioned(
     tree: Tree, asked: Question, dropped: Ints, taken: Ints
-) -> tuple[Row, Floats, float, float]:
+) -> tuple[Row, Floats, float, float, bool]:
     """Return the question for the draws with the `dropped` values `taken` so often.
 
     That is a row without those values, the other members, and the shift from their sum
-    to the threshold. Also return the chance of such a draw, which is hypergeometric.
+    to the threshold. Also return the chance of such a draw, which is hypergeometric,
+    and whether the members are one.
     """
     row, members, shift, chance = asked.row, asked.members.copy(), asked.shift, 1.0
-    sites, m = row.sites, len(members)
+    sites, m, same = row.sites, len(members), True
     for at, times in zip(dropped, taken):  # noqa: B905
         if at < 0:
             break
@@ -34,6 +35,10 @@ def conditioned(
             chance *= max(ways, 0.0) / (sites - j) * (times <= m)
         if not chance:
             break
+        seen = 0
+        for j in range(m):
+            seen += members[j] == value
+        same = same and seen == times
         for _ in range(times):
             # A member with the same value gives up its slot, or else any other.
             gone = m = m - 1
@@ -44,4 +49,4 @@ def conditioned(
         sites -= count
     without = dropped[0], dropped[1], dropped[2]
     row = Row(row.own, row.power, row.sign, row.gain, sites, row.skipped, without)
-    return row, members[:m], shift, chance
+    return row, members[:m], shift, chance, same

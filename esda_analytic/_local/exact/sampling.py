@@ -15,7 +15,7 @@ from .answers import FAR, FLOOR, SAMPLED, UNSURE, Answer, Question
 from .compiling import compiled, vectorised
 from .rows import excess, rounding, sort_by_term
 from .tree import Tree, bisect
-from .window import Window, term
+from .window import Window, open_slots, term
 
 #: The sample grows by so many draws at a time. It stops at the first of the next two
 #: limits, on draws and on slots filled, which keep a site under about a second.
@@ -142,7 +142,7 @@ def sample(
 
     `chances` holds the tilted chance of one site of each range, for each slot.
     """
-    members, weights = question.members[-window.m :], question.weights[: window.m]
+    members, weights, shift = open_slots(question, window.m)
     m, edges = len(members), _look_ahead(chances, ranges)
     counts, free = np.empty(len(ranges)), np.empty(len(ranges))
     for k in range(len(ranges)):
@@ -176,7 +176,7 @@ def sample(
 
         side = np.sign(total)
         if abs(total) < _CLOSE * m and filled == m:
-            side = _side(window, values, members, weights, question.shift)
+            side = _side(window, values, members, weights, shift)
         known = goal.below if not goal.blur else 1.0 * (total < 0)
         if abs(total) < _BLURRED * goal.blur:
             known = erfc(total / goal.blur / sqrt(2)) / 2

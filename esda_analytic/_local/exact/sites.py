@@ -104,7 +104,7 @@ def value_tails(pool: Pool, values: Floats, request: Request, power: int = 0) ->
     """
     units, links, sites = Units.of(pool), request.links, request.sites
     rows = Rows(units.pool(pool), units.gridded, power, request.folded)
-    pool, x = rows.pool, units.apply(values)
+    given, pool, x = pool, rows.pool, units.apply(values)
     m, own, out = links.counts[sites], x[sites], np.full((len(sites), 4), np.nan)
 
     on_grid = rows.on_grid(m, request)
@@ -133,6 +133,10 @@ def value_tails(pool: Pool, values: Floats, request: Request, power: int = 0) ->
         )
 
     out[rest] = _in_blocks(solve, m[rest], request)
+    if large and request.folded:
+        # Interpolated apart, it could fall just short of the tail that it holds.
+        tails = value_tails(given, values, request._replace(folded=False), power)
+        out[:, :2] = np.maximum(out[:, 0], tails[:, :2].min(axis=1))[:, None]
     return out
 
 
@@ -183,6 +187,11 @@ def _interpolate(
 
     spread = 1.5 * (np.abs(pool.values - median) @ pool.counts) / pool.n if power else 0
     interpolate(Plane(solve, power, median, spread), m, own, sums, out)
+    if not request.folded:
+        # The smaller tail is the more accurate, and the two add up to 1 or more.
+        lower, upper = out.T[:2]
+        np.maximum(lower, 1 - upper, out=lower, where=lower > upper)
+        np.maximum(upper, 1 - lower, out=upper)
 
 
 def link_sizes(request: Request, sites: Ints) -> Floats | None:

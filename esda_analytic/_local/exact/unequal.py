@@ -115,7 +115,7 @@ def solve_unequal(tree: Tree, question: Question) -> Answer:
     levels, slots = levels_of(question.weights, sites, np.int64(1))
     first, guide, ranges, atoms = fit_unequal(tree, window, nodes, levels, slots)
     spacing, least = question.spacing / window.unit, -question.slack / window.unit
-    tied = question.typical / inside * (question.shift == 0)
+    tied = question.typical / inside * question.observed
     known = tied, question.lowest / inside, least, spacing
     tilt, filled, period = first, slots, 0.0
     for blocks in BLOCKS:

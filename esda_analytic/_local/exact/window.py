@@ -120,6 +120,15 @@ def choose_window(question: Question) -> Window:
 
 
 @compiled
+def open_slots(question: Question, m: int) -> tuple[Floats, Floats, float]:
+    """Return the members, weights and shift of the `m` slots that are not forced."""
+    members, shift = question.members, question.shift
+    for j in range(len(members) - m):
+        shift += excess(question.row, members[j], question.least[j], 0.0)
+    return members[len(members) - m :], question.weights[:m], shift
+
+
+@compiled
 def chances_of_window(
     sites: int, m: int, kept: float, drawn: int
 ) -> tuple[float, float]:
