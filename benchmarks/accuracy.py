@@ -1,7 +1,7 @@
 """Measure the errors of "exact", false positives and power, from fixed seeds.
 
 Run ``python benchmarks/accuracy.py``; it prints Markdown tables. Name sections
-(permutations, tails, grid, local, global, power) to run only those.
+(permutations, tails, grid, routes, local, global, power) to run only those.
 """
 
 import sys
@@ -17,6 +17,7 @@ from scipy import ndimage, optimize, special, stats
 
 import esda_analytic as ea
 import graphs
+from esda_analytic._local.exact.answers import SAMPLED
 from graphs import print_table
 
 PERMUTATIONS = 400_000
@@ -224,6 +225,22 @@ def whole_grid(n=2000):
     )
 
 
+def routes(sizes=(50, 300, 2000)):
+    def shares(values, n):
+        for graph in grid.GRAPHS:
+            points, w = grid.graph(graph, n)
+            for test in LOCAL.values():
+                result = test(grid.values(values, points), w, method="exact")
+                yield np.mean(result._test.routes >= SAMPLED)
+
+    def row(values):
+        found = [list(shares(values, n)) for n in sizes]
+        return values, percent(np.mean(found), 2), percent(np.max(found))
+
+    header = ["Values", "All maps", "Worst map"]
+    print_table("Percent of sites sampled", header, map(row, grid.VALUES))
+
+
 def local(maps=500, n=300):
     matrix = graphs.contiguity(n)
     w = W.from_sparse(matrix)
@@ -330,6 +347,7 @@ SECTIONS = {
     "permutations": permutations,
     "tails": tails,
     "grid": whole_grid,
+    "routes": routes,
     "local": local,
     "global": overall,
     "power": power,

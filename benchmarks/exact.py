@@ -1,16 +1,20 @@
 """Time method="exact" on the grid of graphs by values, beside esda and pygeoda.
 
 Run ``python benchmarks/exact.py`` as for ``speed.py``; it prints Markdown tables. Name
-sections (small, large, peers, threads, growth) to run only those.
+sections (grid, peers, threads, bounded, first, growth) to run only those.
 """
 
+import os
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 
 import grid
+import numpy as np
 import speed
-from libpysal.weights import W
+from libpysal.weights import KNN, W
 
 import esda_analytic as ea
 from graphs import print_table
@@ -25,11 +29,11 @@ def exact(name, y, w, **options):
 
 
 def best(call, *arguments, **options):
-    """Return the least of up to five times, and whether the call warned of doubt."""
+    """Return the least of up to five times, and whether the call warned."""
     times = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ea.AccuracyWarning)
-        while len(times) < 5 and sum(times) < 2:
+        while len(times) < 5 and sum(times) < 1:
             started = time.perf_counter()
             call(*arguments, **options)
             times.append(time.perf_counter() - started)
@@ -38,7 +42,7 @@ def best(call, *arguments, **options):
 
 def against_esda(n):
     """esda's time does not depend on the values, so it is taken once for each graph."""
-    columns = []
+    columns, ratios = [], []
     for graph in grid.GRAPHS:
         points, w = grid.graph(graph, n)
         y, theirs = grid.values("lognormal", points), W.from_sparse(w)
@@ -48,22 +52,65 @@ def against_esda(n):
         for values in grid.VALUES:
             y = grid.values(values, points)
             found = [(*best(exact, name, y, w), esda[name]) for name in NAMES]
+            ratios += [ours / t for ours, _, t in found]
             cells = (f"{ours / t:.2f}{' †' * warned}" for ours, warned, t in found)
             columns[-1].append(", ".join(cells))
     title = f"Time over esda's for Moran and Geary, {n:,} sites († warns)"
     print_table(title, ["", *grid.GRAPHS], zip(grid.VALUES, *columns, strict=True))
+    print(f"\nMedian cell: {np.median(ratios):.2f}")
+    return ratios
+
+
+def whole_grid():
+    ratios = [against_esda(n) for n in (50, 300, 2_000, 25_000)]
+    print(f"\nMedian cell of all sizes: {np.median(ratios):.2f}")
+
+
+def bounded():
+    """Whole numbers whose sums are just too many to tabulate, on a small dense map."""
+    rng = np.random.default_rng(0)
+    w, y = KNN(rng.random((100, 2)), k=40), rng.integers(0, 25_000, 100)
+    print(f"\n100 sites, 40 neighbours: {best(exact, 'Moran', y, w)[0]:.4f} s")
+
+
+FIRST_CALL = """
+import time, warnings, esda, libpysal, numpy, esda_analytic as ea
+warnings.simplefilter("ignore")
+w, y = libpysal.weights.lat2W(7, 7), numpy.random.default_rng(0).lognormal(size=49)
+started = time.perf_counter()
+{}
+print(time.perf_counter() - started)
+"""
+
+
+def first():
+    """Time one call in each of some fresh processes, which share one empty cache."""
+    ours = 'ea.Moran_Local_Analytic(y, w, method="exact")'
+    calls = {"esda": "esda.Moran_Local(y, w)", "ours": ours, "ours, again": ours}
+    with tempfile.TemporaryDirectory() as folder:
+        env = os.environ | {"NUMBA_CACHE_DIR": folder}
+        seconds = [
+            subprocess.check_output(
+                [sys.executable, "-c", FIRST_CALL.format(c)], env=env
+            )
+            for c in calls.values()
+        ]
+    print_table(
+        "Seconds for a first call", list(calls), [[f"{float(s):.1f}" for s in seconds]]
+    )
 
 
 def peers(n=100_000):
     def ratio(name, graph):
-        times = (
-            speed.seconds(f"{c} {name}", n, None, graph) for c in ("pygeoda", "exact")
-        )
-        return f"{next(times) / next(times):.1f}"
+        y, w = np.random.default_rng(1).lognormal(0, 1, n), speed.matrix(graph, n)
+        ours = best(exact, name, y, w, n_jobs=2)[0]
+        return f"{speed.seconds(f'pygeoda {name}', n, None, graph) / ours:.1f}"
 
     kinds = ["lattice", "contiguity", "nearest", "band"]
     rows = ([name, *(ratio(name, graph) for graph in kinds)] for name in NAMES)
-    print_table(f"pygeoda's time over ours, {n:,} sites", ["", *kinds], rows)
+    print_table(
+        f"pygeoda's time over ours, {n:,} sites, two threads each", ["", *kinds], rows
+    )
 
 
 def threads(n=100_000):
@@ -87,10 +134,11 @@ def growth():
 
 
 SECTIONS = {
-    "small": lambda: against_esda(2_000),
-    "large": lambda: against_esda(25_000),
+    "grid": whole_grid,
     "peers": peers,
     "threads": threads,
+    "bounded": bounded,
+    "first": first,
     "growth": growth,
 }
 

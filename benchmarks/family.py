@@ -191,9 +191,11 @@ def times(n=25_000):
         "Geary_Local_MV": lambda cls, w: cls(w).fit(values),
     }
 
-    # This compiles esda's simulations, so that their time does not count.
+    # This compiles esda's simulations and our engine, so that neither counts.
     for name in list(calls)[2:5]:
         calls[name](getattr(esda, name), W.from_sparse(w))
+
+    ea.Geary_Local_MV_Analytic(grid.graph("contiguity", 2000)[1]).fit(values[:, :2000])
 
     def row(name):
         ours = getattr(ea, f"{name}_Analytic")

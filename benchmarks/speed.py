@@ -1,6 +1,6 @@
 """Time this package beside esda, pygeoda and the floor, all in one run.
 
-Run ``python benchmarks/speed.py`` on Linux, with numba, pygeoda and matplotlib
+Run ``python benchmarks/speed.py`` on Linux, with pygeoda and matplotlib
 installed. It prints Markdown tables, and with ``--plot FILE`` draws time by size.
 Name sections (polygons, sizes, graphs, inputs, classes, targets) to run only those.
 """
@@ -301,9 +301,11 @@ def plot(path):
 
 
 def warm_up():
-    """Let numba compile esda's loops."""
+    """Let numba compile esda's loops, and ours."""
     for call in ("esda Moran", "esda Geary", "esda G"):
         CALLS[call](np.arange(49.0), fresh_weights("W", "lattice", 49))
+    for y in (np.arange(2500.0) % 7, np.sqrt(np.arange(2500.0))):
+        CALLS["exact Moran"](y, matrix("lattice", 2500))
 
 
 SECTIONS = {

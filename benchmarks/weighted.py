@@ -1,6 +1,6 @@
 """Measure binarize=False against permutations, and time it beside esda.
 
-Run ``python benchmarks/weighted.py``, or name some of its sections. It needs numba,
+Run ``python benchmarks/weighted.py``, or name some of its sections. It
 prints Markdown tables, and takes about twenty minutes.
 """
 
@@ -18,6 +18,7 @@ from scipy import sparse
 from tails import LARGE_ATOM, LEVELS, p_and_warning, ranked
 
 import esda_analytic as ea
+from esda_analytic._local.exact.answers import SAMPLED
 from graphs import best_time, print_table
 
 PERMUTATIONS = 200_000
@@ -162,6 +163,19 @@ def far():
     print_table("Far tails", header, (row(*item) for item in WEIGHTS.items()))
 
 
+def sampled():
+    def row(n):
+        def share(build):
+            w = build(n)
+            found = (test(values(v, n), w) for v in VALUES for test in LOCAL.values())
+            return f"{max(100 * np.mean(r._test.routes >= SAMPLED) for r in found):.1f}"
+
+        return n, *map(share, SPARSE.values())
+
+    title = "Percent of sites sampled, on the worst kind of values"
+    print_table(title, ["Sites", *SPARSE], map(row, (300, 2000)))
+
+
 def noise(n=1000, maps=12):
     def row(kind, build):
         w, cells = build(n), []
@@ -252,6 +266,7 @@ def speed(sizes=(2000, 25_000)):
         ]
         return f"{n:,}", kind, *(f"{moran:.1f}, {geary:.1f}" for moran, geary in cells)
 
+    OURS["Moran"](values("Gaussian", 300), SPARSE["Inverse square"](300))  # Compile.
     rows = (row(n, kind) for n in sizes for kind in list(SPARSE)[1:3])
     title = "esda's time over ours, for Moran and Geary"
     print_table(title, ["Sites", "", *VALUES], rows)
@@ -275,7 +290,7 @@ def dense(n=3000):
     print_table(title, header, (row(*item) for item in tests.items()))
 
 
-SECTIONS = {f.__name__: f for f in (local, far, noise, whole, speed, dense)}
+SECTIONS = {f.__name__: f for f in (local, far, sampled, noise, whole, speed, dense)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -68,9 +68,9 @@ def raster_lisa(
         None means "directed", the smaller tail, as in esda. At 0.05 that flags 10% of
         pure noise; "two-sided" flags 5%.
     method : {None, "accurate", "beta", "exact"}
-        "accurate" means "exact", the permutation test of the values rounded to a fine
-        lattice. None is "beta", the paper's Theorem 1, with an `AccuracyWarning` where
-        that would mislead, and with any `correction`.
+        "accurate" means "exact", the permutation test's own answer, within the
+        tolerances of the methods page. None is "beta", the paper's Theorem 1, with an
+        `AccuracyWarning` where that would mislead, and with any `correction`.
     crit_value : float
         A cell is in a cluster if its p-value, after any `correction`, is at most this.
     star : bool

@@ -257,13 +257,13 @@ class PairwiseIndex(Index):
     def quick_to_skew(self) -> bool:
         if not isinstance(self.proximity, Custom):
             return True
-        few = self.proximity.width <= CHECKED_DISTINCT
+        few = self.proximity.distinct <= CHECKED_DISTINCT
         return few and self.symmetric
 
     def needs(self) -> list[str]:
         needs = [] if self.symmetric else [_SYMMETRIZE]
         proximity = self.proximity
-        if isinstance(proximity, Custom) and proximity.width > MAX_DISTINCT_CUBIC:
+        if isinstance(proximity, Custom) and proximity.distinct > MAX_DISTINCT_CUBIC:
             needs.append(f"round y to at most {MAX_DISTINCT_CUBIC:,} distinct values")
         return needs
 

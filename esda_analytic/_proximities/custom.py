@@ -36,6 +36,8 @@ class Custom(Tabulated):
 
     Attributes
     ----------
+    distinct : int
+        The number of distinct values.
     origin, unit : float
         The function's value is ``origin + unit * pair(i, j)``. Sums of powers of the
         value itself could overflow, or lose its digits to a large constant.
@@ -61,6 +63,7 @@ class Custom(Tabulated):
             f"A function as operation {task}",
             "Round y, or use operation 'c', 's' or 'a'.",
         )
+        self.distinct = len(self._first)
         self.origin, self.unit = 0.0, 1.0
         if len(self._first) > 1:
             self.origin, self.unit = self._choose_scale()

@@ -250,8 +250,8 @@ def pieces_of(costs: Floats, slots: Floats, counts: Floats, tilt: Assignment) ->
     times, starts = np.empty(size), np.zeros(size + 1, np.int64)
     values, chances, used = np.empty(costs.size), np.empty(costs.size), 0
     variance = 0.0
-    for turn, i in enumerate(order):
-        total = 0.0
+    for turn in range(size):
+        i, total = order[turn], 0.0
         for partner in order[:turn]:
             if (i < levels) == (partner < levels):
                 continue

@@ -15,7 +15,7 @@ from ..._running import watched
 
 #: Division by zero gives infinity, as in NumPy. Sums keep the order in which they are
 #: written, which the care taken over ties relies on.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 #: Makes a step a part of each `entry_point` that calls it. Called from Python, it stays
 #: a plain function, which a test or a debugger can step through.

@@ -149,19 +149,18 @@ def solve_equal(tree: Tree, question: Question) -> Answer:
         if question.smooth:
             break
 
-        # The sums are lumpy. Count them if the tail holds few, or condition on a lump.
+        # The sums are lumpy. Condition on a lump, or count if the tail holds few.
+        lump = find_lump(tree, question, window, tilt) if question.divisible else -1
+        if lump >= 0 and blocks > 1:
+            lower, upper = lower - 2 * error, upper + beside - 2 * error
+            return Answer(inside * lower, inside * upper, LUMPY, 0.0, lump)
         steps = blocks * _STEPS_A_BLOCK
-        if max(lower, error) < typical * steps and distinct < steps:
+        if lump < 0 and max(lower, error) < typical * steps and distinct < steps:
             lower, upper = count_tails(tree, question, m, distinct, steps)
             if not np.isnan(lower):
                 return Answer(
                     inside * lower, outside + inside * upper, COUNTED, 0.0, -1
                 )
-        if blocks > 1 and question.divisible:
-            lump = find_lump(tree, question, window, tilt)
-            if lump >= 0:
-                lower, upper = lower - 2 * error, upper + beside - 2 * error
-                return Answer(inside * lower, inside * upper, LUMPY, 0.0, lump)
     if question.smooth:
         return Answer(np.nan, np.nan, UNSURE, 0.0, -1)
 

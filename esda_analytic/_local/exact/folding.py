@@ -1,5 +1,7 @@
 """The second threshold of a folded test: the sum's reflection in its null mean."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._typing import Floats
@@ -16,9 +18,9 @@ _ROUNDING = 4 * np.finfo(float).eps
 @compiled
 def inner_total(tree: Tree, row: Row, base: float) -> float:
     """Sum the row's terms less that of `base`, but for the values at both ends."""
-    ends = np.int64(0), len(tree.values) - 1, np.int64(-1)
+    ends: Any = np.int64(0), len(tree.values) - 1, np.int64(-1)
     row = Row(row.own, row.power, row.sign, row.gain, row.sites, row.skipped, ends)
-    total, whole = 0.0, Window(row, base, -np.inf, np.inf, 1.0, 0.0, np.int64(1), 1.0)
+    total, whole = 0.0, Window(row, base, -np.inf, np.inf, 1.0, 0.0, row.sites, 1.0)
     for k in window_nodes(tree, whole):
         node = tree.nodes[k]
         width = node.high - node.low

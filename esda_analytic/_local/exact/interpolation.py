@@ -7,7 +7,6 @@ is halved, until it holds so few sites that they are better solved one by one.
 """
 
 from collections.abc import Callable
-from functools import cache
 from math import exp
 from typing import NamedTuple
 
@@ -120,7 +119,6 @@ class Plane(NamedTuple):
         return powers, accepted, by_x & (half[:, 0] > 0)
 
 
-@cache
 def _inverse(vandermonde: Callable, points: int) -> Floats:
     """Return the matrix from values at Chebyshev's points to coefficients."""
     return np.linalg.inv(vandermonde(chebyshev.chebpts2(points), points - 1))
@@ -132,9 +130,11 @@ def _roughness(lines: Floats) -> Floats:
     return (np.abs(last) @ [1 / 8, 1]).max(axis=(1, 2)) / _ROUGHNESS
 
 
-_TO_SLOPES = chebyshev.chebvander(chebyshev.chebpts2(_POINTS), _POINTS - 2) @ (
-    chebyshev.chebder(_inverse(chebyshev.chebvander, _POINTS))
-)
+#: The matrix from values at Chebyshev's points to the polynomial's slopes there.
+_TO_SLOPES = chebyshev.chebval(
+    chebyshev.chebpts2(_POINTS),
+    chebyshev.chebder(_inverse(chebyshev.chebvander, _POINTS)),
+).T
 
 
 def interpolable(m: Ints, power: int) -> Mask:

@@ -214,5 +214,5 @@ def hidden_error(
     for k in range(octaves):
         clumped = max(1 - smooth[k], heaviest[k])
         comb = clumped**tilt.spread - heaviest[k] ** tilt.spread
-        error = max(error, comb * longest / 2 ** (k + 1))
+        error = max(error, comb * longest / (2 << k))
     return error * density
