@@ -27,11 +27,8 @@ _CLOSE = 1e-11
 #: Beyond so many standard deviations of its noise, the control variate is 0 or 1.
 _BLURRED = 4.0
 
-#: A pick is tried so often among all sites before the free ones are searched.
-_TRIES = 8
-
-#: Sites are marked as taken in a table of at most this size. On a larger map a few are
-#: passed over at random, which biases nothing.
+#: The swaps of a draw are kept in a table of at most this size. On a larger map one is
+#: lost now and then, so that a site may be drawn twice, which is too rare to matter.
 _MARKS = 1 << 20
 
 
@@ -71,38 +68,34 @@ def _uniform(count: int) -> float:
     return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
-@vectorised
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
-
-
 @compiled
-def _look_ahead(chances: Floats, ranges: Any) -> Floats:
-    """Divide a site's chance of each slot by that of being still free, in place.
-
-    Return, for each slot, the running total over the ranges.
-    """
-    edges = np.zeros((len(chances), len(ranges) + 1))
-    for k in range(len(ranges)):
+def _look_ahead(chances: Floats) -> None:
+    """Divide a site's chance of each slot by that of being still free, in place."""
+    for k in range(chances.shape[1]):
         free = 1.0
         for j in range(len(chances)):
             chance = chances[j, k]
             chances[j, k], free = chance / max(free, chance, 1e-300), free - chance
-            edges[j, k + 1] = edges[j, k] + chances[j, k] * ranges[k].count
-    return edges
 
 
-@compiled
-def _free_range(chances: Floats, free: Floats, share: float) -> int:
-    """Choose a range by the chances of its free sites; -1 if none has any."""
-    left, chosen = share * _dot(chances, free), -1
+@vectorised
+def _pick(
+    chances: Floats, j: int, free: Floats, share: float
+) -> tuple[int, int, float]:
+    """Choose a free site for slot j by its chance, given a uniform `share`.
+
+    Return its range, its place among the free sites of that, and how likely it was.
+    """
+    total = 0.0
     for k in range(len(free)):
-        if left >= 0 and chances[k] * free[k] > 0:
-            left, chosen = left - chances[k] * free[k], k
-    return chosen
+        total += chances[j, k] * free[k]
+    left = share * total
+    for k in range(len(free)):
+        part = chances[j, k] * free[k]
+        if left < part:
+            return k, int(min(left / chances[j, k], free[k] - 1)), chances[j, k] / total
+        left -= part
+    return -1, 0, 0.0
 
 
 @compiled
@@ -143,49 +136,46 @@ def sample(
     `chances` holds the tilted chance of one site of each range, for each slot.
     """
     members, weights, shift = open_slots(question, window.m)
-    m, edges = len(members), _look_ahead(chances, ranges)
-    counts, free = np.empty(len(ranges)), np.empty(len(ranges))
-    for k in range(len(ranges)):
-        counts[k] = free[k] = ranges[k].count
-    sites, mask = _dot(counts, np.ones(len(counts))), _MARKS - 1
-    marks = np.zeros(min(tree.below[-1], _MARKS), np.int64)
-    values, picked = np.empty(m), np.empty(m, np.int64)
+    m, sites, free, values = window.m, 0.0, np.empty(len(ranges)), np.empty(window.m)
+    for part in ranges:
+        sites += part.count
+    _look_ahead(chances)
+    # A range's free sites come first, as in Fisher and Yates's shuffle. `stand_ins` has
+    # the rank that a draw has swapped into a place, if `marks` names both.
+    size, mask = min(tree.below[-1], _MARKS), _MARKS - 1
+    marks, stand_ins = np.zeros(size, np.int64), np.empty(size, np.int64)
     at_most = at_least = squares = 0.0
-    stream = draws = 0
+    draws = 0
     while True:
-        draws, total, filled = draws + 1, 0.0, 0
+        draws, total, weight = draws + 1, 0.0, 1.0
+        stamp = draws * tree.below[-1]
+        for k in range(len(ranges)):
+            free[k] = ranges[k].count
         for j in range(m):
-            for attempt in range(_MOST_PICKS):
-                stream += 1
-                place = _uniform(stream) * edges[j, -1]
-                if attempt < _TRIES:
-                    k = bisect(edges[j], place, np.int64(0), len(ranges))
-                    share = (place - edges[j, k]) / chances[j, k]
-                else:
-                    if attempt == _TRIES:
-                        k = _free_range(chances[j], free, _uniform(-stream))
-                    share = _uniform(stream) * counts[k]
-                rank = tree.below[ranges[k].first] + int(min(counts[k] - 1, share))
-                if k < 0 or marks[rank & mask] != draws:
-                    break
+            k, place, chance = _pick(chances, j, free, _uniform(draws * m + j))
             if k < 0:
+                weight = 0.0
                 break
-            marks[rank & mask], picked[j], filled = draws, k, j + 1
-            values[j], free[k] = _value(tree, ranges[k], rank), free[k] - 1
+            free[k] -= 1
+            first = tree.below[ranges[k].first]
+            place, last = first + place, first + int(free[k])
+            rank = place
+            if marks[place & mask] == stamp + place:
+                rank = stand_ins[place & mask]
+            if marks[last & mask] == stamp + last:
+                last = stand_ins[last & mask]
+            marks[place & mask], stand_ins[place & mask] = stamp + place, last
+            values[j] = _value(tree, ranges[k], rank)
             total += weights[j] * term(window, values[j], 0.0)
+            weight /= chance * (sites - j)
 
         side = np.sign(total)
-        if abs(total) < _CLOSE * m and filled == m:
+        if abs(total) < _CLOSE * m and weight:
             side = _side(window, values, members, weights, shift)
         known = goal.below if not goal.blur else 1.0 * (total < 0)
         if abs(total) < _BLURRED * goal.blur:
             known = erfc(total / goal.blur / sqrt(2)) / 2
         low, high = (side <= 0) - known, known - (side < 0)
-        weight = 1.0 * (filled == m and (low != 0 or high != 0))
-        for j in range(filled - 1, -1, -1):
-            free[picked[j]] += 1
-            if weight:
-                weight *= _dot(chances[j], free) / (chances[j, picked[j]] * (sites - j))
         at_most, at_least = at_most + weight * low, at_least + weight * high
         squares += weight * weight * max(low * low, high * high)
 

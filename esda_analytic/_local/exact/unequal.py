@@ -37,6 +37,9 @@ FEWEST_SITES = 299
 #: As for equal weights, and as far inside the wider tolerances of these.
 _SETTLED, _STANDARD_ERROR = (0.06, 0.3), (0.02, 0.1)
 
+#: On a larger map few sites are sampled, so only the worst site's tolerance binds.
+_RARE_STANDARD_ERROR = (0.033, 0.15)
+
 #: The pieces are trusted up to this crowding. Against permutations, their error stayed
 #: under 15% below the first, and under a factor of 2 below the second, for far tails.
 _CROWDED = (0.03, 1.0)
@@ -154,7 +157,8 @@ def solve_unequal(tree: Tree, question: Question) -> Answer:
     # With no control variate, the sample gives the tail that the tilt favours.
     below, weight = 1.0 * (first.theta > 0), exp(min(first.log_generating, 0.0))
     weight = 0.0 if np.isnan(weight) else weight
-    goal = Goal(below, 1 - below, 0.0, weight, inside, outside, _STANDARD_ERROR)
+    errors = _STANDARD_ERROR if row.sites < FEWEST_SITES else _RARE_STANDARD_ERROR
+    goal = Goal(below, 1 - below, 0.0, weight, inside, outside, errors)
     return sample(
         tree, question, window, ranges, chances_by_slot(first, slots, ranges, m), goal
     )
