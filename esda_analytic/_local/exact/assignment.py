@@ -36,6 +36,10 @@ _SMALL = 0.01
 #: In a priority, the chance of having the same partner twice counts so many times.
 _FEW_PARTNERS = 4
 
+#: A heaviest slot that chooses first competes with no other, so this much of its
+#: crowding does not count. With more, it all but fixes what is left for the rest.
+_LEADING = 0.2
+
 
 class Assignment(NamedTuple):
     """A tilt of the assignments, and what it implies.
@@ -195,9 +199,11 @@ def _moments(costs: Floats, chances: Floats, slots: Floats, counts: Floats) -> A
         squares[j], repeats[j] = own_squares - total * total, own_repeats
         variance += slots[j] * squares[j]
         crowding += slots[j] * repeats[j]
-    variance = max(variance, STILL**2)
+    variance, leads = max(variance, STILL**2), slots[0] == 1
     for i in range(levels + atoms):
         squares[i] = squares[i] / variance + _FEW_PARTNERS * repeats[i]
+        leads &= squares[i] <= squares[0]
+    crowding -= leads * min(repeats[0], _LEADING)
     return mean, sqrt(variance), crowding, squares
 
 

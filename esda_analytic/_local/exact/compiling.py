@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -39,7 +40,10 @@ def entry_point(function: Callable) -> Any:
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        if getattr(dispatcher, "overloads", True):
+        if dispatcher is function:  # NUMBA_DISABLE_JIT is set.
+            with np.errstate(all="ignore"):
+                return function(*arguments)
+        if dispatcher.overloads:
             return dispatcher(*arguments)
         with event.install_listener("numba:compile", _Notice()):
             return dispatcher(*arguments)

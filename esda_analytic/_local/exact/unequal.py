@@ -35,7 +35,7 @@ FEW_ARRANGEMENTS = 1 << 19
 FEWEST_SITES = 299
 
 #: As for equal weights, and as far inside the wider tolerances of these.
-_SETTLED, _STANDARD_ERROR = (0.06, 0.3), (0.02, 0.1)
+_SETTLED, _STANDARD_ERROR = (0.06, 0.3), (0.015, 0.1)
 
 #: On a larger map few sites are sampled, so only the worst site's tolerance binds.
 _RARE_STANDARD_ERROR = (0.033, 0.15)
