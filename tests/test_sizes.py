@@ -23,26 +23,23 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 import esda_analytic as ea
-from brute_force import from_lists
+from brute_force import PROXIMITIES, counted_law, from_lists
 from esda_analytic._graphs.network import Network
 from esda_analytic._inputs.weights import read_weights
+from esda_analytic._local.exact import answers, sampling
+from esda_analytic._local.exact.rows import Row
+from esda_analytic._local.exact.tree import Tree
+from esda_analytic._local.exact.window import Window
 from esda_analytic._raster import discoveries
 from esda_analytic._raster.lazy import LazyPasses
+from esda_analytic._summaries.pool import Pool
+from esda_analytic._summaries.units import Units
 from grids import da, raster, weights, xr
 from maps import as_w, irregular, ring_lattice, skewed
 
-#: SKIPPED MODULES. The guards pass over these, whose sizes have no rows.
-SKIPPED = (
-    "_local.exact",
-    "_raster.ladder",
-    "_summaries.pool",
-    "_summaries.units",
-    "_proximities.rows",
-)
-
 #: What the manual promises of a p-value: one that is counted, one of a local test on
-#: any values, and one of a global test near 0.05.
-COUNTED, LOCAL, GLOBAL = 1e-9, 0.05, 0.25
+#: any values, the same with unequal weights, and one of a global test near 0.05.
+COUNTED, LOCAL, WEIGHTED, GLOBAL = 1e-9, 0.05, 0.15, 0.25
 
 DRAWS = 10_000
 GREATER = {"method": "accurate", "alternative": "greater"}
@@ -116,6 +113,13 @@ def window_sums(cells, radius):
         for n in cells.shape[-2:]
     )
     return down @ cells @ across - cells
+
+
+def pairs_at_least(row, seen):
+    """The share of the pairs of a row's entries that add up to `seen` or more."""
+    row, seen, n = np.sort(row), seen - 1e-11, len(row)
+    ordered = (n - row.searchsorted(seen - row)).sum() - (2 * row >= seen).sum()
+    return ordered / (n * (n - 1))
 
 
 def quadratic(w):
@@ -304,10 +308,8 @@ def several_variables(n, kinds):
     w = ring_lattice(n, np.array([-1, 1]))
     z = stats.zscore(points)
     gaps = ((z[:, None] - z) ** 2).sum(axis=2)
-    i, j = np.triu_indices(n - 1, 1)
-    others = gaps[~np.eye(n, dtype=bool)].reshape(n, n - 1)
-    seen = (w * gaps).sum(axis=1)[:, None]
-    expected = np.mean(others[:, i] + others[:, j] >= seen - 1e-9, axis=1)
+    seen = (w * gaps).sum(axis=1)
+    expected = [pairs_at_least(np.delete(gaps[i], i), seen[i]) for i in range(n)]
     found = ea.Geary_Local_MV_Analytic(w, **GREATER).fit(points.T)
     assert_allclose(found.p_sim, expected, rtol=LOCAL)
 
@@ -345,6 +347,181 @@ def simulations(_bytes):
 def wider_neighborhoods(_links):
     expected = ring_lattice(50, np.array([-4, -3, -2, -1, 1, 2, 3, 4]))
     assert_array_equal(ea.neighbors_within(ring(50), 2).toarray(), expected.toarray())
+
+
+# Checks of the exact local test. Where they can, they also check the route, since a
+# row is worth nothing if its inputs miss the change.
+
+
+def local_test(kind, y, w, **options):
+    """Return the upper tails, and the routes to them."""
+    if kind == "s":
+        found = ea.Geary_Local_Analytic(w, **GREATER).fit(y)
+    else:
+        found = ea.G_Local_Analytic(y, w, **GREATER, **options)
+    return found.p_sim, found._test.routes
+
+
+def first_site(y, neighbors, kind="sum", sizes=None):
+    """Test the first site; the others have another number of neighbours."""
+    w = ring_lattice(len(y), np.arange(1, 2 + (len(neighbors) == 1))).astype(float)
+    first = from_lists([neighbors], len(y))[:1].astype(float)
+    first.data[:] = 1.0 if sizes is None else sizes
+    w = sparse.vstack([first, w[1:]], format="csr")
+    p, routes = local_test(kind, y, w, binarize=sizes is None)
+    return p[0], routes[0]
+
+
+def assert_settled(found, expected, route, rtol=LOCAL):
+    assert found[1] == route
+    if route == answers.COUNTED:
+        assert_counted(found[0], expected)
+    assert_allclose(found[0], expected, rtol=rtol)
+
+
+def whole_numbers(span, m=4, kind="sum", route=answers.COUNTED):
+    """Compare with an integer count of the subsets that have each sum."""
+    y = np.append(np.random.default_rng(0).integers(span, size=117), [0, 1, span])
+    y[0], neighbors = 0, np.argsort(y[1:])[60::11][:m] + 1
+    row = PROXIMITIES[kind](y[0], y)
+    expected = counted_law(row[1:], m)[row[neighbors].sum() :].sum()
+    assert_settled(first_site(y, neighbors, kind), expected, route)
+
+
+def range_of_sums(size, **route):
+    m = next((m for m in range(3, 6) if size % m == 0), 4)
+    whole_numbers(size // m, m, **route)
+
+
+def evenly_spread(n):
+    """Rising values from 1 to 2, on no grid."""
+    return np.sort(np.random.default_rng(0).uniform(1, 2, n))
+
+
+def two_of_few(others, route=answers.COUNTED):
+    """The sum is so near the middle that every other value can matter."""
+    y, neighbors = evenly_spread(others + 1), [others // 9, others]
+    expected = pairs_at_least(y[1:], y[neighbors].sum())
+    assert_settled(first_site(y, neighbors), expected, route)
+
+
+def one_of_few(distinct, route=answers.COUNTED):
+    """So many values can matter, and a hundred more are too large to."""
+    y = np.append(evenly_spread(distinct + 1), noise(100))
+    expected = np.mean(y[1:] >= y[distinct - 99])
+    assert_settled(first_site(y, [distinct - 99]), expected, route)
+
+
+def copies_of_an_outlier(copies, route=answers.TRANSFORMED):
+    """Given how many outliers it has, a sum of normal values is nearly normal."""
+    y = np.append(noise(300), [1e5] * copies)
+    rest, draws = y[1:300], stats.hypergeom(len(y) - 1, copies, 20)
+    z = (y[1:20].sum() - 19 * rest.mean()) / np.sqrt(rest.var() * 19 * 280 / 298)
+    expected = draws.sf(1) + draws.pmf(1) * stats.norm.sf(z)
+    assert_settled(first_site(y, [*range(1, 20), 300]), expected, route)
+
+
+def many_of_very_many(m):
+    """A sum of hundreds of normal values is normal."""
+    y = noise(30_000)
+    y[1 : m + 1] += (10 + 2 / np.sqrt(m)) - y[1 : m + 1].mean()
+    z = lag_scores(y, y[1 : m + 1].sum(), np.array(m))[0]
+    found = first_site(y, np.arange(1, m + 1))
+    assert_settled(found, stats.norm.sf(z), answers.TRANSFORMED)
+
+
+def many_of_each(n, m):
+    y, w = noise(n), ring_lattice(n, np.arange(1, m + 1))
+    expected = stats.norm.sf(lag_scores(y, w @ y, np.full(n, m)))
+    assert_allclose(local_test("sum", y, w)[0], expected, atol=0.003)
+
+
+def two_of_each(n, kind="sum", interpolated=False):
+    """Compare sites all along a ring, and its last ones, with every pair."""
+    y, w = noise(n), ring_lattice(n, np.array([-1, 1]))
+    p, routes = local_test(kind, y, w)
+    assert (routes == answers.INTERPOLATED).any() == interpolated
+    for i in {*range(0, n, n // 40), n - 3, n - 2, n - 1}:
+        row = PROXIMITIES[kind](y[i], y)
+        expected = pairs_at_least(np.delete(row, i), row[i - 1] + row[(i + 1) % n])
+        assert_allclose(p[i], expected, rtol=LOCAL)
+
+
+def weighted(y, sizes, route):
+    """Compare a sum with unequal weights with every arrangement of the neighbours."""
+    neighbors = np.argsort(y[1:])[len(y) // 2 :: len(y) // 7][: len(sizes)] + 1
+    places = np.ix_(*[np.arange(1, len(y))] * len(sizes))
+    sums, apart = (
+        sum(size * y[at] for size, at in zip(sizes, places, strict=True)),
+        True,
+    )
+    for a, b in combinations(places, 2):
+        apart = apart & (a != b)
+    expected = np.mean(sums[apart] >= y[neighbors] @ sizes - 1e-9)
+    assert_settled(first_site(y, neighbors, sizes=sizes), expected, route, WEIGHTED)
+
+
+def three_weights(distinct, route=answers.COUNTED):
+    weighted(np.resize(evenly_spread(distinct), 100), [1, 0.6, 0.3], route)
+
+
+def two_weights(others, distinct=None, route=answers.TRANSFORMED):
+    weighted(
+        np.resize(evenly_spread(distinct or others + 1), others + 1), [1, 0.3], route
+    )
+
+
+def weights_in_parts(parts):
+    y = np.random.default_rng(0).integers(60, size=400)
+    weighted(y, [1 + 1 / parts, 1], answers.TRANSFORMED)
+
+
+def sampled_from_python(n):
+    """Compare an untilted sample of pairs with all of them."""
+    y = evenly_spread(n)
+    tree, members = Tree.of(y, np.arange(n + 1)), y[[n // 3, n // 2]]
+    row = Row(np.nan, 0, 1.0, 1.0, n, -1, (-1, -1, -1))
+    asked = answers.Question(row, members, np.ones(2), 0.0, y[:3], *[0] * 8)
+    window = Window(row, 0.0, -np.inf, np.inf, 1.0, members.mean(), 2, 1.0)
+    goal = sampling.Goal(0.0, 1.0, 0.0, 1.0, 1.0, 0.0, (0.03, 0.03))
+    with np.errstate(over="ignore"):
+        found = sampling.sample(
+            tree, asked, window, tree.nodes[:1], np.full((2, 1), 1 / n), goal
+        )
+    assert_allclose(found.upper, pairs_at_least(y, members.sum()), rtol=LOCAL)
+
+
+def in_units(values, steps, gridded=True):
+    """Values either become the `steps` of their grid, or are only scaled."""
+    units = Units.of(Pool.of(values))
+    found = units.apply(values)
+    assert units.gridded == gridded
+    if gridded:
+        assert_array_equal(found - found.min(), steps)
+    else:
+        assert_array_equal(found / found.max(), values / values.max())
+
+
+def blurred(points, variants=2, **outcome):
+    steps = np.arange(points).repeat(variants)
+    in_units(np.pi * (steps + 1e-6 * noise(len(steps))), steps, **outcome)
+
+
+def decimals(places, **outcome):
+    steps = np.array([0, 37, 100, 251, 999])
+    in_units(steps / 10**places, steps, **outcome)
+
+
+def fractions(parts, **outcome):
+    steps = np.array([0, parts, 2 * parts + 1, 5 * parts + 3])
+    in_units(np.pi * steps, steps, **outcome)
+
+
+def one_finer_value(n, at, unit):
+    """All steps but one are even."""
+    steps = 2 * np.arange(n)
+    steps[at] += 1
+    in_units(unit * steps, steps)
 
 
 # Checks of screen
@@ -407,15 +584,12 @@ def strip(_size):
     assert_allclose(found, expected, rtol=LOCAL)
 
 
-class Blank:
-    """A table of tails that holds none, so that every cell waits for the engine."""
-
-    @classmethod
-    def of(cls, *_):
-        return cls()
-
-    def read(self, definition, _direction):
-        return np.full(len(definition.links.counts), np.nan)
+def long_strip(cells):
+    y = noise(cells)
+    found = ea.raster_lisa(raster(y[None]), "getisord", **GREATER).p_sim.values[0]
+    at = np.arange(1, cells - 1, cells // 20)
+    expected = [pairs_at_least(np.delete(y, k), y[k - 1] + y[k + 1]) for k in at]
+    assert_allclose(found[at], expected, rtol=LOCAL)
 
 
 def global_raster(shape, chunks=None):
@@ -559,7 +733,17 @@ def on(check, *arguments, **keywords):
     return lambda _size: check(*arguments, **keywords)
 
 
-LAW = "_global.tail_law"
+def rerouted(names, check, route, **row):
+    """Describe a size beyond which a site is settled by another `route`."""
+    return Size(names, check, beyond=partial(check, route=route), **row)
+
+
+def off_grid(names, check, **row):
+    """Describe a size beyond which values are no longer taken to lie on a grid."""
+    return Size(names, check, beyond=partial(check, gridded=False), **row)
+
+
+LAW, EXACT, UNITS = "_global.tail_law", "_local.exact", "_summaries.units"
 
 # fmt: off
 SIZES = [
@@ -586,8 +770,6 @@ SIZES = [
     Size("_global.shifting.MAX_WORK", bivariate_with_one_mark, lambda work: work // 2),
     Size("_global.contingency._AT_ONCE", on(chi2, 20, 3), lowered=20 * comb(20, 3)),
     Size("_global.contingency._AT_ONCE", on(chi2, 60, 2), lowered=60 * 4),
-    Size("_proximities.distance._REPEATS", partial(several_variables, kinds=12),
-        lambda repeats: 12 * repeats),
     limit("_results.base.MAX_SIMULATION_BYTES", simulations, "or fewer",
         lowered=8 * 9 * 10),
     # Neighbours and links
@@ -616,7 +798,6 @@ SIZES = [
     Size(f"{LAW}.interpolation._FITTED", function_on_a_large_map),
     Size("_global.indexes.CHECKED_DISTINCT", function_by_default, lowered=20),
     Size("_proximities.custom._PAIRS_AT_ONCE", on(function_of_arrays, 7), lowered=49),
-    Size("_proximities.distance._WHOLE", on(several_variables, 99, 99), lowered=99),
     limit("_proximities.distance.MAX_KINDS", on(several_variables, 40, 20), "at most",
         lowered=20),
     limit("_proximities.custom.MAX_DISTINCT_CUBIC", function_of_arrays, "limited",
@@ -625,6 +806,48 @@ SIZES = [
         lowered=20),
     limit("_inputs.operations.MAX_DISTINCT_SCALAR", function_of_one_pair, "limited",
         lowered=7),
+    # The exact local test. Compiled code keeps its constants, so those are not lowered.
+    rerouted(f"{EXACT}.grids.MOST_RANGE", range_of_sums, answers.TRANSFORMED),
+    rerouted(f"{EXACT}.grids.MOST_RANGE", partial(whole_numbers, kind="s"),
+        answers.TRANSFORMED, size=lambda most: isqrt(most // 4)),
+    rerouted(f"{EXACT}.equal.FEW_DRAWS", two_of_few, answers.TRANSFORMED,
+        size=lambda draws: (1 + isqrt(1 + 8 * draws)) // 2),
+    rerouted(f"{EXACT}.equal.FEW_VALUES", one_of_few, answers.TRANSFORMED),
+    rerouted(f"{EXACT}.equal.FEW_VALUES",
+        partial(two_weights, 400, route=answers.COUNTED), answers.TRANSFORMED,
+        size=isqrt),
+    rerouted(f"{EXACT}.equal.MOST_COPIES", copies_of_an_outlier, answers.SAMPLED),
+    Size(f"{EXACT}.transform._FEW_DRAWS", many_of_very_many),
+    rerouted(f"{EXACT}.unequal.FEW_ARRANGEMENTS", three_weights, answers.SAMPLED,
+        size=lambda few: int(np.cbrt(few))),
+    rerouted(f"{EXACT}.unequal.FEWEST_SITES", two_weights, answers.COUNTED,
+        steps=(-1,)),
+    Size(f"{EXACT}.kernel._FRACTIONS", weights_in_parts),
+    Size(f"{EXACT}.interpolation.FEWEST_SITES",
+        partial(two_of_each, interpolated=True), beyond=two_of_each, steps=(-1,)),
+    Size(f"{EXACT}.interpolation.FEWEST_FOR_DISTANCES",
+        partial(two_of_each, kind="s", interpolated=True),
+        beyond=partial(two_of_each, kind="s"), steps=(-1,)),
+    Size(f"{EXACT}.listed.MOST_SORTED", on(several_variables, 300, 300), lowered=300),
+    Size(f"{EXACT}.listed._ROWS", partial(several_variables, 99)),
+    Size(f"{EXACT}.kernel._SITES", two_of_each, lambda sites: sites + 1),
+    Size(f"{EXACT}.kernel._LINKS", partial(many_of_each, m=100),
+        lambda links: links // 100 + 2),
+    Size(f"{EXACT}.sites._SITES", two_of_each,
+        also={f"{EXACT}.interpolation.FEWEST_SITES": 10**6}),
+    Size(f"{EXACT}.sites._LINKS", partial(many_of_each, m=200),
+        lambda links: links // 200),
+    Size(f"{EXACT}.sampling._MARKS", sampled_from_python,
+        also={f"{EXACT}.sampling._MARKS": 64}),
+    # Grids of values
+    off_grid(f"{UNITS}._BLURRED_POINTS[0]", blurred, steps=(-1,)),
+    off_grid(f"{UNITS}._BLURRED_POINTS[1]", partial(blurred, variants=8)),
+    off_grid(f"{UNITS}._VARIANTS", partial(blurred, 10)),
+    off_grid(f"{UNITS}._DECIMALS", decimals),
+    off_grid(f"{UNITS}._FRACTIONS", fractions),
+    Size(f"{UNITS}._SAMPLE", partial(one_finer_value, at=1, unit=0.5)),
+    Size(f"{UNITS}._SAMPLE", partial(one_finer_value, at=-1, unit=np.pi),
+        lambda sample: sample**2),
     # Columns
     Size(f"{LAW}.routes._VARIABLES_AT_ONCE", counted_table),
     Size(f"{LAW}.routes._VARIABLES_AT_ONCE", table),
@@ -644,8 +867,7 @@ SIZES = [
     limit("_raster.stencil.MAX_RADIUS _raster.stencil.count:int16",
         partial(local_raster, (110, 120)), "at most"),
     Size("_raster.stencil._LISTED", strip, lowered=198 * 8),
-    Size("_raster.backlog.WAITING", strip, lowered=398,
-        also={"_raster.cells.Ladder": Blank}),
+    Size("_summaries.pool.MAX_MERGED", long_strip, lowered=10_000),
     Size("_raster.lazy._FAN_IN", in_chunks),
     Size("_raster.discoveries.LISTED", listed_p_values, lowered=200),
     Size("_raster.drawing.MAX_DRAWN", drawn),
@@ -695,6 +917,31 @@ NOT_SIZES = {
         {LAW}.placing.PARTS {LAW}.placing.CROWD_PARTS
         {LAW}.placing.DOUBLINGS {LAW}.wiring.SITE_CLASSES
         {LAW}.wiring.LINK_CLASSES {LAW}.wiring.SIZED_LINK_CLASSES""",
+    "how fine the exact test's steps are, on any input": f"""
+        {EXACT}.transform.BLOCK {EXACT}.transform._AT_PEAK {EXACT}.grids._HOEFFDING
+        {EXACT}.inversion._OCTAVES {EXACT}.assignment._FEW_PARTNERS
+        {EXACT}.interpolation._POINTS {EXACT}.interpolation._FEWER_POINTS
+        {EXACT}.interpolation._SITES_A_POINT {EXACT}.interpolation._DISTANCES
+        {EXACT}.listed._DIGITS {EXACT}.listed._HALVINGS""",
+    "budgets of work at one site, which its values use up and not the map's size": f"""
+        {EXACT}.equal.BLOCKS[0] {EXACT}.equal.BLOCKS[1] {EXACT}.equal.BLOCKS[2]
+        {EXACT}.equal.BLOCKS[3] {EXACT}.equal.BLOCKS[4] {EXACT}.equal.ROUNDS
+        {EXACT}.equal._MOST_WORK {EXACT}.equal._STEPS_A_BLOCK {EXACT}.unequal._MOST_WORK
+        {EXACT}.sites._BLOCKS {EXACT}.sites._BLOCKS_FOR_DISTANCES {EXACT}.listed._BLOCKS
+        {EXACT}.tilt.STEPS {EXACT}.assignment._PASSES
+        {EXACT}.kernel._MOST_LUMPS {EXACT}.lumps.DEPTH
+        {EXACT}.sampling._AT_ONCE {EXACT}.sampling._TRIES
+        {EXACT}.sampling._MOST_DRAWS {EXACT}.sampling._MOST_PICKS""",
+    "room that the range of floats bounds": f"{EXACT}.cover.ROOM",
+    "ratios that tell rounding error from detail": f"""
+        {UNITS}._CLEARANCE {UNITS}._ISOLATION""",
+    "codes of routes and cells, and their type": f"""
+        {EXACT}.answers.COUNTED {EXACT}.answers.TRANSFORMED {EXACT}.answers.INTERPOLATED
+        {EXACT}.answers.SAMPLED {EXACT}.answers.UNSURE {EXACT}.answers.LUMPY
+        {EXACT}.interpolation._ACCEPTED {EXACT}.interpolation._GIVEN_UP
+        _local.inference.__init__:int8 _local.inference._exact:int8""",
+    "the type of places in a tree, which would fill 128 GiB before they ran out": f"""
+        {EXACT}.tree.module:int32""",
     "how large a sample is": f"""
         _graphs.network._SAMPLE[0] _graphs.network._SAMPLE[1]
         {LAW}.sampling.SAMPLE {LAW}.sampling.PILOT
@@ -822,7 +1069,7 @@ def narrow_types(where, node):
 def test_every_integer_constant_and_narrow_type_is_accounted_for():
     found = set()
     for module, tree in MODULES.items():
-        if not module.startswith(SKIPPED) and module != "__init__":
+        if module != "__init__":
             found.update(integer_constants(module, tree))
             found.update(narrow_types((module, "module"), tree))
     tested = {name for row in SIZES for name in row.names.split()}
