@@ -33,12 +33,13 @@ _SETTLED, _PASSES = 1e-4, 200
 #: Below this, three terms of its series give log(1 + x), which is quicker.
 _SMALL = 0.01
 
-#: In a priority, the chance of having the same partner twice counts so many times.
+#: A priority adds the square of this times the chance of having the same partner twice,
+#: beyond that of no tilt. So it decides only where a few partners are likely.
 _FEW_PARTNERS = 4
 
-#: A heaviest slot that chooses first competes with no other, so this much of its
-#: crowding does not count. With more, it all but fixes what is left for the rest.
-_LEADING = 0.2
+#: A slot that chooses first competes with no other, so the first of these of its
+#: crowding does not count, unless a site then has the second share of the variance.
+_LEADING, _RIVAL = 0.2, 0.03
 
 
 class Assignment(NamedTuple):
@@ -53,11 +54,8 @@ class Assignment(NamedTuple):
         The logarithm of ``E exp(theta * sum)``; NaN if the beliefs did not settle.
     mean, sd : float
         Those of the tilted sum.
-    crowding : float
-        How much the slots compete for the same few sites; 0 with no tilt.
-    priorities : ndarray
-        For one slot of each level and then one site of each atom: its share of the
-        variance, plus a measure of how few partners it is likely to have.
+    variances : ndarray
+        The part of that sum's variance that is due to one such pair.
     """
 
     theta: float
@@ -65,8 +63,7 @@ class Assignment(NamedTuple):
     log_generating: float
     mean: float
     sd: float
-    crowding: float
-    priorities: Floats
+    variances: Floats
 
 
 @compiled
@@ -166,14 +163,14 @@ def tilted(costs: Floats, slots: Floats, counts: Floats, theta: float) -> Assign
                 odds * (1 - odds * (1 / 2 - odds / 3)) if odds < _SMALL else log1p(odds)
             )
             scale -= slots[j] * counts[k] * logarithm
-    mean, sd, crowding, priorities = _moments(costs, chances, slots, counts)
+    mean, sd, variances = _moments(costs, chances, slots, counts)
     scale = scale if change < _SETTLED else np.nan
-    return Assignment(theta, chances, scale, mean, sd, crowding, priorities)
+    return Assignment(theta, chances, scale, mean, sd, variances)
 
 
 @vectorised
 def _moments(costs: Floats, chances: Floats, slots: Floats, counts: Floats) -> Any:
-    """Return the sum's mean and sd, and the crowding and the priorities.
+    """Return the sum's mean and sd, and the part of its variance from each pair.
 
     Every site is in some slot, so only costs less their row's and column's means count.
     """
@@ -185,26 +182,16 @@ def _moments(costs: Floats, chances: Floats, slots: Floats, counts: Floats) -> A
         for k in range(atoms):
             down[k] += slots[j] * chances[j, k] * (costs[j, k] - across[j])
         mean += slots[j] * across[j]
-    squares, repeats = np.zeros(levels + atoms), np.zeros(levels + atoms)
-    variance, crowding = 0.0, -1.0
+    variances, variance = np.empty(costs.shape), 0.0
     for j in range(levels):
-        total = own_squares = own_repeats = 0.0
+        total = 0.0
         for k in range(atoms):
-            gap, chance = costs[j, k] - across[j] - down[k], chances[j, k]
-            total += counts[k] * chance * gap
-            own_squares += counts[k] * chance * gap * gap
-            own_repeats += counts[k] * chance * chance
-            squares[levels + k] += slots[j] * chance * gap * gap
-            repeats[levels + k] += slots[j] * chance * chance
-        squares[j], repeats[j] = own_squares - total * total, own_repeats
-        variance += slots[j] * squares[j]
-        crowding += slots[j] * repeats[j]
-    variance, leads = max(variance, STILL**2), slots[0] == 1
-    for i in range(levels + atoms):
-        squares[i] = squares[i] / variance + _FEW_PARTNERS * repeats[i]
-        leads &= squares[i] <= squares[0]
-    crowding -= leads * min(repeats[0], _LEADING)
-    return mean, sqrt(variance), crowding, squares
+            total += counts[k] * chances[j, k] * down[k]
+        for k in range(atoms):
+            gap = costs[j, k] - across[j] - down[k] + total
+            variances[j, k] = chances[j, k] * gap * gap
+            variance += slots[j] * counts[k] * variances[j, k]
+    return mean, max(sqrt(variance), STILL), variances
 
 
 @compiled
@@ -225,7 +212,8 @@ class Pieces(NamedTuple):
     """Independent variables, each of which adds to the sum so many `times`.
 
     Piece i takes the `values` from ``starts[i]`` on with their `chances`, and else 0.
-    Their sum has some `sd`.
+    Their sum has some `sd`. They are independent but for their `crowding`: the number
+    of pairs that two tilted assignments share on average, less the 1 of no tilt.
     """
 
     times: Floats
@@ -233,23 +221,61 @@ class Pieces(NamedTuple):
     values: Floats
     chances: Floats
     sd: float
+    crowding: float
+
+
+@compiled
+def turns_of(numbers: Floats, tilt: Assignment) -> tuple[Ints, float]:
+    """Order the levels and then the atoms, from the last to choose to the first.
+
+    The next to choose has the greatest share of the variance that is left, or very few
+    likely partners. Also return the crowding.
+    """
+    levels, size, crowding, sites = len(tilt.chances), len(numbers), -1.0, 0.0
+    shares, repeats, unit = np.zeros(size), np.zeros(size), 1 / tilt.sd**2
+    for j in range(levels):
+        for k in range(levels, size):
+            share = unit * tilt.variances[j, k - levels]
+            repeat = tilt.chances[j, k - levels] ** 2
+            shares[j] += numbers[k] * share
+            shares[k] += numbers[j] * share
+            repeats[j] += numbers[k] * repeat
+            repeats[k] += numbers[j] * repeat
+        crowding, sites = crowding + numbers[j] * repeats[j], sites + numbers[j]
+    order, rival = np.zeros(size, np.int64), 0.0
+    for turn in range(size - 1, -1, -1):
+        greatest = -inf
+        for i in range(size):
+            priority = shares[i] + (_FEW_PARTNERS * (repeats[i] - 1 / sites)) ** 2
+            if priority > greatest:
+                order[turn], greatest = i, priority
+        i = order[turn]
+        if i < levels:
+            for k in range(levels, size):
+                shares[k] -= numbers[i] * unit * tilt.variances[i, k - levels]
+        else:
+            rival = max(rival, shares[i])
+            for j in range(levels):
+                shares[j] -= numbers[i] * unit * tilt.variances[j, i - levels]
+        shares[i] = -inf
+    if order[-1] == 0 and numbers[0] == 1 and rival < _RIVAL:
+        crowding -= min(repeats[0], _LEADING)
+    return order, crowding
 
 
 @compiled
 def pieces_of(costs: Floats, slots: Floats, counts: Floats, tilt: Assignment) -> Pieces:
     """Split the sum, less its mean, into nearly independent pieces.
 
-    Slots and sites choose their partners in turn, by falling priority. A choice denies
+    Slots and sites choose their partners in turn, as `turns_of` has it. A choice denies
     the partner to those that choose later, so it adds its cost less the partner's mean
     cost with them, as in Helmert's contrasts. So an outlier is never drawn twice.
     """
     levels, size = len(slots), len(slots) + len(counts)
-    numbers, order = np.empty(size), np.empty(size, np.int64)
+    numbers = np.empty(size)
     for i in range(size):
-        place, numbers[i] = i, slots[i] if i < levels else counts[i - levels]
-        while place and tilt.priorities[order[place - 1]] > tilt.priorities[i]:
-            order[place], place = order[place - 1], place - 1
-        order[place] = i
+        numbers[i] = slots[i] if i < levels else counts[i - levels]
+    order, crowding = turns_of(numbers, tilt)
 
     # From the last to choose: each one's chance of the later ones, and cost with them.
     later, later_cost = np.zeros(size), np.zeros(size)
@@ -278,7 +304,7 @@ def pieces_of(costs: Floats, slots: Floats, counts: Floats, tilt: Assignment) ->
             values[entry] -= total / max(later[i], 1e-300)
             variance += numbers[i] * chances[entry] * values[entry] ** 2
         times[turn], starts[turn + 1] = numbers[i], used
-    return Pieces(times, starts, values, chances, max(sqrt(variance), STILL))
+    return Pieces(times, starts, values, chances, max(sqrt(variance), STILL), crowding)
 
 
 @compiled

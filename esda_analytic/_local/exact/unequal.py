@@ -35,14 +35,14 @@ FEW_ARRANGEMENTS = 1 << 19
 FEWEST_SITES = 299
 
 #: As for equal weights, and as far inside the wider tolerances of these.
-_SETTLED, _STANDARD_ERROR = (0.06, 0.3), (0.015, 0.1)
+_SETTLED, _STANDARD_ERROR = (0.03, 0.3), (0.015, 0.1)
 
 #: On a larger map few sites are sampled, so only the worst site's tolerance binds.
 _RARE_STANDARD_ERROR = (0.033, 0.15)
 
 #: The pieces are trusted up to this crowding. Against permutations, their error stayed
 #: under 15% below the first, and under a factor of 2 below the second, for far tails.
-_CROWDED = (0.03, 1.0)
+_CROWDED = (0.025, 1.0)
 
 #: The first cover is this much coarser than for equal weights, as tolerances are wider.
 _COARSER = 1.5
@@ -142,7 +142,7 @@ def solve_unequal(tree: Tree, question: Question) -> Answer:
             FLOOR / inside,
         )
         allowed = p * _SETTLED[int(p * inside < FAR)]
-        crowding = tilt.crowding * min(lower, upper) / p
+        crowding = pieces.crowding * min(lower, upper) / p
         if not crowding < _CROWDED[int(p * inside < FAR / 4)]:
             break
         longest = period / (PASSED * len(values))
