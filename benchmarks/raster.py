@@ -54,10 +54,13 @@ def write_input(path, case, args):
 
 
 def measure(path, case, args):
+    import numpy as np
     import xarray as xr
 
     from esda_analytic import raster_global, raster_lisa
 
+    if case == "exact":  # Compile, or load the machine code.
+        raster_lisa(xr.DataArray(np.sqrt(np.arange(2500)).reshape(50, 50)), method=case)
     started, cpu = time.perf_counter(), time.process_time()
     array = xr.open_zarr(path, consolidated=False)["values"]
     test = raster_global if case == "global" else raster_lisa

@@ -414,11 +414,12 @@ def one_of_few(distinct, route=answers.COUNTED):
 
 def copies_of_an_outlier(copies, route=answers.TRANSFORMED):
     """Given how many outliers it has, a sum of normal values is nearly normal."""
-    y = np.append(noise(300), [1e5] * copies)
-    rest, draws = y[1:300], stats.hypergeom(len(y) - 1, copies, 20)
-    z = (y[1:20].sum() - 19 * rest.mean()) / np.sqrt(rest.var() * 19 * 280 / 298)
+    y = np.append(noise(9000), [1e7] * copies)
+    rest, draws = y[1:9000], stats.hypergeom(len(y) - 1, copies, 140)
+    spread = np.sqrt(rest.var() * 139 * 8860 / 8998)
+    z = (y[1:140].sum() - 139 * rest.mean()) / spread
     expected = draws.sf(1) + draws.pmf(1) * stats.norm.sf(z)
-    assert_settled(first_site(y, [*range(1, 20), 300]), expected, route)
+    assert_settled(first_site(y, [*range(1, 140), 9000]), expected, route)
 
 
 def many_of_very_many(m):
@@ -482,7 +483,7 @@ def sampled_from_python(n):
     tree, members = Tree.of(y, np.arange(n + 1)), y[[n // 3, n // 2]]
     row = Row(np.nan, 0, 1.0, 1.0, n, -1, (-1, -1, -1))
     asked = answers.Question(row, members, np.ones(2), 0.0, y[:3], *[0] * 8)
-    window = Window(row, 0.0, -np.inf, np.inf, 1.0, members.mean(), 2, 1.0)
+    window = Window(row, 0.0, -np.inf, np.inf, 1.0, members.mean(), 2, 1.0, np.inf)
     goal = sampling.Goal(0.0, 1.0, 0.0, 1.0, 1.0, 0.0, (0.03, 0.03))
     with np.errstate(over="ignore"):
         found = sampling.sample(
@@ -922,7 +923,8 @@ NOT_SIZES = {
         {EXACT}.inversion._OCTAVES {EXACT}.assignment._FEW_PARTNERS
         {EXACT}.interpolation._POINTS {EXACT}.interpolation._FEWER_POINTS
         {EXACT}.interpolation._SITES_A_POINT {EXACT}.interpolation._DISTANCES
-        {EXACT}.listed._DIGITS {EXACT}.listed._HALVINGS""",
+        {EXACT}.listed._DIGITS {EXACT}.listed._HALVINGS
+        {EXACT}.winsorising._DEVIATIONS""",
     "budgets of work at one site, which its values use up and not the map's size": f"""
         {EXACT}.equal.BLOCKS[0] {EXACT}.equal.BLOCKS[1] {EXACT}.equal.BLOCKS[2]
         {EXACT}.equal.BLOCKS[3] {EXACT}.equal.BLOCKS[4] {EXACT}.equal.ROUNDS
@@ -930,7 +932,7 @@ NOT_SIZES = {
         {EXACT}.sites._BLOCKS {EXACT}.sites._BLOCKS_FOR_DISTANCES {EXACT}.listed._BLOCKS
         {EXACT}.tilt.STEPS {EXACT}.assignment._PASSES
         {EXACT}.kernel._MOST_LUMPS {EXACT}.lumps.DEPTH
-        {EXACT}.sampling._AT_ONCE {EXACT}.sampling._TRIES
+        {EXACT}.sampling._AT_ONCE
         {EXACT}.sampling._MOST_DRAWS {EXACT}.sampling._MOST_PICKS""",
     "room that the range of floats bounds": f"{EXACT}.cover.ROOM",
     "ratios that tell rounding error from detail": f"""

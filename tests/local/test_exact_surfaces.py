@@ -22,6 +22,7 @@ from brute_force import (
 )
 from esda_analytic import _running
 from esda_analytic._local.exact import interpolation
+from esda_analytic._local.exact.answers import SAMPLED
 
 pytestmark = pytest.mark.sweep(every=3)
 
@@ -209,3 +210,24 @@ def test_rare_hard_maps_show_no_fault(seed):
 def test_random_hard_maps_show_no_fault(first):
     reports = map(fuzzing.check, range(first, first + 10))
     assert not [(report.label, report.faults) for report in reports if report.faults]
+
+
+@pytest.mark.parametrize("name", ["two heavy tails", "nodata"])
+def test_hard_but_real_maps_need_few_samples(name):
+    rng, w = np.random.default_rng(7), ea.neighbors_within(queen(100), 2)
+    kind, y = "sum", rng.standard_cauchy(10_000)
+    if name == "nodata":
+        kind, y = (
+            "s",
+            np.where(rng.random(10_000) < 0.05, -9999, rng.normal(size=10_000)),
+        )
+        w, y = w[:1000][:, :1000], y[:1000]
+    test = ea.Geary_Local_Analytic(w, method="exact", alternative="lesser")
+    result = (
+        test.fit(y)
+        if kind == "s"
+        else ea.G_Local_Analytic(y - y.min(), w, method="exact", alternative="lesser")
+    )
+    assert np.mean(result._test.routes >= SAMPLED) < 0.01
+    sites = spread_over_p(np.array([result.p_sim, 1 - result.p_sim]), 30)
+    assert_near_simulation(result.p_sim[sites], simulated(kind, y, w, sites)[0])

@@ -186,3 +186,26 @@ def test_global_moran(neighbors, values):
         shuffled = z[np.argsort(-null)[int(level * DRAWS)]]
         p = ea.Moran_Analytic(shuffled, w, alternative="greater", binarize=False).p_sim
         assert least < p / level < most
+
+
+def test_mirror_images_tie_at_the_end_of_the_distribution():
+    y, w = np.arange(400) % 5 + 1.0, decay(400, 3, np.reciprocal, 1)
+    y[0], y[w[[0]].indices] = 3, [1, 5, 1]
+    ends = np.isin(y, [1, 5]).sum()
+    expected = perm(ends, 3) / perm(399, 3)
+    assert local("s", y, w, "greater")[0] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["sum", "s"])
+def test_undeclared_nodata_under_inverse_distances(kind):
+    y, w = np.random.default_rng(11).normal(size=900), decay(900, 8, np.reciprocal, 900)
+    y[::90] = -9999
+    beside = np.flatnonzero((w @ (y < -99) > 0) & (y > -99))
+    assert_near_simulation(kind, y + 9999, w, np.append(beside[:20], np.arange(1, 21)))
+
+
+def test_one_dominant_weight_on_counts():
+    y, w = VALUES["counts"](np.random.default_rng(12), 300), decay(300, 9, np.exp, 40)
+    for i in range(40):
+        w.data[w.indptr[i] : w.indptr[i] + 3] *= [1000, 50, 33]
+    assert_near_simulation("s", y, w, np.arange(40))

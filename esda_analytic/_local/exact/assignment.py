@@ -213,7 +213,8 @@ class Pieces(NamedTuple):
 
     Piece i takes the `values` from ``starts[i]`` on with their `chances`, and else 0.
     Their sum has some `sd`. They are independent but for their `crowding`: the number
-    of pairs that two tilted assignments share on average, less the 1 of no tilt.
+    of pairs that two tilted assignments share on average, less the 1 of no tilt. The
+    contrasts get the variance right, but move lumps by about the `displacement`.
     """
 
     times: Floats
@@ -222,6 +223,7 @@ class Pieces(NamedTuple):
     chances: Floats
     sd: float
     crowding: float
+    displacement: float
 
 
 @compiled
@@ -281,9 +283,9 @@ def pieces_of(costs: Floats, slots: Floats, counts: Floats, tilt: Assignment) ->
     later, later_cost = np.zeros(size), np.zeros(size)
     times, starts = np.empty(size), np.zeros(size + 1, np.int64)
     values, chances, used = np.empty(costs.size), np.empty(costs.size), 0
-    variance = 0.0
+    variance = moved = 0.0
     for turn in range(size):
-        i, total = order[turn], 0.0
+        i, total, denied, squares = order[turn], 0.0, 0.0, 0.0
         for partner in order[:turn]:
             if (i < levels) == (partner < levels):
                 continue
@@ -295,6 +297,8 @@ def pieces_of(costs: Floats, slots: Floats, counts: Floats, tilt: Assignment) ->
             values[used] = gap / max(later[partner] + equals, 1e-300)
             chances[used] = numbers[partner] * chance
             total += chances[used] * values[used]
+            denied += chances[used] * (cost - values[used])
+            squares += chances[used] * (cost - values[used]) ** 2
             later[i] += chances[used]
             later_cost[i] += chances[used] * cost
             later[partner] += numbers[i] * chance
@@ -304,7 +308,18 @@ def pieces_of(costs: Floats, slots: Floats, counts: Floats, tilt: Assignment) ->
             values[entry] -= total / max(later[i], 1e-300)
             variance += numbers[i] * chances[entry] * values[entry] ** 2
         times[turn], starts[turn + 1] = numbers[i], used
-    return Pieces(times, starts, values, chances, max(sqrt(variance), STILL), crowding)
+        moved += numbers[i] * max(
+            squares - denied * denied / max(later[i], 1e-300), 0.0
+        )
+    return Pieces(
+        times,
+        starts,
+        values,
+        chances,
+        max(sqrt(variance), STILL),
+        crowding,
+        sqrt(moved),
+    )
 
 
 @compiled

@@ -26,6 +26,7 @@ from .tilt import Tilt, log_chernoff, odds, saddlepoint
 from .transform import BLOCK, transform
 from .tree import Tree, position
 from .window import Window, chances_of_window, choose_window, term
+from .winsorising import winsorised
 
 #: Counting so many draws, or listing so many values, costs about a transform or two.
 FEW_DRAWS, FEW_VALUES = 30_000, 2_000
@@ -41,7 +42,7 @@ _STANDARD_ERROR = (0.01, 0.02)
 BLOCKS = (1, 3, 9, 27, 81)
 
 #: No transform takes more blocks times atoms than this, which is what a sample costs.
-_MOST_WORK = 4000
+_MOST_WORK = 10_000
 
 #: After each transform, counting may take so many steps for each block of it.
 _STEPS_A_BLOCK = 2000
@@ -50,8 +51,8 @@ _STEPS_A_BLOCK = 2000
 ROUNDS = 12
 
 #: One value makes a lump if it has this share of the tilted draws or of their variance.
-#: Conditioning on it asks a question for each number drawn, so that must be small.
-_LUMP, MOST_COPIES = 0.2, 16
+#: Conditioning on it asks a question for each number drawn, so that is limited.
+_LUMP, MOST_COPIES = 0.2, 128
 
 #: The control variate's noise, in shortest wavelengths, which the transform resolves.
 _BLUR = 0.65
@@ -118,12 +119,18 @@ def solve_equal(tree: Tree, question: Question) -> Answer:
         return Answer(inside * lower, outside + inside * upper, COUNTED, 0.0, -1)
 
     # Cover the window with atoms, and tilt them. Chances are now within the window.
+    window = winsorised(tree, window, question)
     tilt, period, ranges, atoms = fit(tree, window, nodes, sites)
     if abs(tilt.mean) > tilt.sd and log_chernoff(atoms, m, tilt) < 2 * log(FLOOR):
         lower = inside * (tilt.theta > 0)
         return Answer(lower, outside + (inside - lower), COUNTED, 0.0, -1)
     typical, spacing = question.typical / inside, question.spacing / window.unit
-    known = typical * question.observed, question.lowest / inside, -1.0, spacing
+    known = (
+        typical * question.observed,
+        question.lowest / inside * (window.cap == np.inf),
+        -1.0,
+        spacing,
+    )
     beside, spare = outside / inside, question.spare / inside
 
     for blocks in BLOCKS:

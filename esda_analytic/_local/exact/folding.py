@@ -20,7 +20,10 @@ def inner_total(tree: Tree, row: Row, base: float) -> float:
     """Sum the row's terms less that of `base`, but for the values at both ends."""
     ends: Any = np.int64(0), len(tree.values) - 1, np.int64(-1)
     row = Row(row.own, row.power, row.sign, row.gain, row.sites, row.skipped, ends)
-    total, whole = 0.0, Window(row, base, -np.inf, np.inf, 1.0, 0.0, row.sites, 1.0)
+    total, whole = (
+        0.0,
+        Window(row, base, -np.inf, np.inf, 1.0, 0.0, row.sites, 1.0, np.inf),
+    )
     for k in window_nodes(tree, whole):
         node = tree.nodes[k]
         width = node.high - node.low

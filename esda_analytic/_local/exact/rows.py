@@ -151,20 +151,41 @@ def held(node: Any, row: Row) -> float:
 
 
 @compiled
-def chance_of_values(tree: Tree, row: Row, positions: Ints, weights: Floats) -> float:
+def copies_of_term(tree: Tree, row: Row, at: int) -> int:
+    """Count the other sites with the term of a value: it, and its mirror image."""
+    count, value = copies(tree, row, at), tree.values[at]
+    if row.power:
+        near = position(tree, 2 * row.own - value)
+        for k in range(near, min(near + 2, len(tree.values))):
+            if k != at and excess(row, tree.values[k], value, 0.0) == 0:
+                count += copies(tree, row, k)
+    return count
+
+
+@compiled
+def chance_of_values(
+    tree: Tree, row: Row, positions: Ints, weights: Floats, by_term: bool
+) -> float:
     """Return the chance that a draw has some values, each at its own weight.
 
-    Equal weights must be adjacent, and within them equal values.
+    Equal weights must be adjacent, and within them equal values. If `by_term`, the
+    values are in order of their terms, and any with the same term will do.
     """
-    chance, slots, repeats = 1.0, 0, 0
-    for j, at in enumerate(positions):
+    chance, slots, repeats, at, count = 1.0, 0, 0, -1, 0
+    kinds = np.empty(len(positions), np.int64)
+    for j in range(len(positions)):
         alike = j > 0 and weights[j] == weights[j - 1]
         if chance < TIE**2 and not alike:
             return 0.0
-        slots = slots + 1 if alike else 1
-        repeats = repeats + 1 if alike and at == positions[j - 1] else 1
-        left = copies(tree, row, at) - (repeats - 1)
+        same = positions[j] == at
+        if by_term and j and not same:
+            same = excess(row, tree.values[positions[j]], tree.values[at], 0.0) == 0
+        if not same:
+            at = positions[j]
+            count = copies_of_term(tree, row, at) if by_term else copies(tree, row, at)
+        slots, repeats = 1 + alike * slots, 1 + (alike and same) * repeats
+        left, kinds[j] = count - (repeats - 1), at
         for k in range(j + 1 - slots):
-            left -= positions[k] == at
+            left -= kinds[k] == at
         chance *= max(left, 0) * slots / (repeats * (row.sites - j))
     return chance

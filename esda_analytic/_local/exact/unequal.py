@@ -37,12 +37,16 @@ FEWEST_SITES = 299
 #: As for equal weights, and as far inside the wider tolerances of these.
 _SETTLED, _STANDARD_ERROR = (0.03, 0.3), (0.015, 0.1)
 
-#: On a larger map few sites are sampled, so only the worst site's tolerance binds.
-_RARE_STANDARD_ERROR = (0.033, 0.15)
+#: On a larger map few sites are sampled, so those may err more than the median one.
+_RARE_STANDARD_ERROR = (0.025, 0.15)
 
 #: The pieces are trusted up to this crowding. Against permutations, their error stayed
 #: under 15% below the first, and under a factor of 2 below the second, for far tails.
 _CROWDED = (0.025, 1.0)
+
+#: More frequencies are read only while a wave is this many displacements long. Shorter
+#: ones could resolve a lump, and put it on the wrong side of the threshold.
+_DISPLACED = 1.5
 
 #: The first cover is this much coarser than for equal weights, as tolerances are wider.
 _COARSER = 1.5
@@ -135,6 +139,9 @@ def solve_unequal(tree: Tree, question: Question) -> Answer:
             tilt = tilted(costs, filled, counts, tilt.theta)
         pieces = pieces_of(costs, filled, counts, tilt)
         period = period_of(pieces, tilt)
+        longest = period / (PASSED * BLOCK * blocks)
+        if blocks > 1 and longest < _DISPLACED * pieces.displacement:
+            break
         values = transform_of(pieces, tilt, period, blocks)
         lower, upper, density, error = read_tails(values, tilt.theta, period, known)
         p = max(
@@ -145,7 +152,6 @@ def solve_unequal(tree: Tree, question: Question) -> Answer:
         crowding = pieces.crowding * min(lower, upper) / p
         if not crowding < _CROWDED[int(p * inside < FAR / 4)]:
             break
-        longest = period / (PASSED * len(values))
         if error < allowed:
             scales = longest, spacing, density, allowed
             error += hidden_error(tree, window, nodes, guide, scales)

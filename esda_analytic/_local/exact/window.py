@@ -33,6 +33,8 @@ class Window(NamedTuple):
         The slots that are left when the forced terms have theirs.
     lightest : float
         The least weight of a slot, where the greatest is 1.
+    cap : float
+        No `term` is greater than this, or less than its negative.
     """
 
     row: Row
@@ -43,12 +45,14 @@ class Window(NamedTuple):
     origin: float
     m: int
     lightest: float
+    cap: float
 
 
 @compiled
 def term(window: Window, value: float, offset: float) -> float:
     """Return the term of ``value + offset``, from the window's origin, in its unit."""
-    return excess(window.row, value, window.pivot, offset) / window.unit - window.origin
+    found = excess(window.row, value, window.pivot, offset) / window.unit
+    return min(max(found - window.origin, -window.cap), window.cap)
 
 
 @compiled
@@ -116,7 +120,9 @@ def choose_window(question: Question) -> Window:
     unit = question.slack if lightest == 1 else max(question.slack, below)
     origin = (question.slack - below) / unit / total if unit and total else 0.0
     highest = min(reach / lightest, 1e305)
-    return Window(row, pivot, lowest, highest, unit, origin, m - forced, lightest)
+    return Window(
+        row, pivot, lowest, highest, unit, origin, m - forced, lightest, np.inf
+    )
 
 
 @compiled
