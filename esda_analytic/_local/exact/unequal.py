@@ -45,7 +45,8 @@ _RARE_STANDARD_ERROR = (0.025, 0.15)
 _CROWDED = (0.025, 1.0)
 
 #: More frequencies are read only while a wave is this many displacements long. Shorter
-#: ones could resolve a lump, and put it on the wrong side of the threshold.
+#: ones could resolve a lump, and put it on the wrong side of the threshold. Where most
+#: sites are drawn, the light slots blur every lump as much, and this does not apply.
 _DISPLACED = 1.5
 
 #: The first cover is this much coarser than for equal weights, as tolerances are wider.
@@ -140,7 +141,8 @@ def solve_unequal(tree: Tree, question: Question) -> Answer:
         pieces = pieces_of(costs, filled, counts, tilt)
         period = period_of(pieces, tilt)
         longest = period / (PASSED * BLOCK * blocks)
-        if blocks > 1 and longest < _DISPLACED * pieces.displacement:
+        displaced = 2 * m < sites and longest < _DISPLACED * pieces.displacement
+        if blocks > 1 and displaced:
             break
         values = transform_of(pieces, tilt, period, blocks)
         lower, upper, density, error = read_tails(values, tilt.theta, period, known)
