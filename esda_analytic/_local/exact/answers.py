@@ -8,7 +8,8 @@ from ..._typing import Floats
 #: below it.
 FLOOR = 1e-12
 
-#: P-values below this have the wider tolerance. The manual draws that line at 0.002.
+#: P-values below this have the wider tolerance. The manual draws that line at 0.002,
+#: and this leaves room for an estimate that is too small.
 FAR = 0.001
 
 #: How a site was settled. An `UNSURE` one has a sample that missed its goal, and a

@@ -33,12 +33,14 @@ _SETTLED, _PASSES = 1e-4, 200
 #: Below this, three terms of its series give log(1 + x), which is quicker.
 _SMALL = 0.01
 
-#: A priority adds the square of this times the chance of having the same partner twice,
-#: beyond that of no tilt. So it decides only where a few partners are likely.
+#: An outlier that is nearly sure of one of two slots adds no variance, yet must choose
+#: before them, or both could take it. So a priority adds the square of this times the
+#: chance of having the same partner twice, which is 4 in that case and usually near 0.
 _FEW_PARTNERS = 4
 
-#: A slot that chooses first competes with no other, so the first of these of its
-#: crowding does not count, unless a site then has the second share of the variance.
+#: One dominant slot that favours a few sites shows as crowding, though its choice is
+#: modelled exactly. So up to the first of these is discounted, unless a site has the
+#: second share of the variance left: whether the slot took that site then matters.
 _LEADING, _RIVAL = 0.2, 0.03
 
 

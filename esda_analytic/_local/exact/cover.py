@@ -16,12 +16,12 @@ from .window import REACH, Window, term
 ATOM = np.dtype((np.record, [("term", float), ("count", float)]))
 
 #: A range that is drawn from once on average may span so many radians of the highest
-#: frequency. Two atoms match its transform to the fourth order, so they are then
+#: frequency. Two atoms match its transform to the third order, so they are then
 #: accurate at the low frequencies that carry the tail, and make no false peak above.
 _RADIANS = 5.5
 
-#: Room for the nodes of a cover. Halving a range of floats ends within 2,100 steps, and
-#: at most five such paths lead to the window's edges and to the site's own value.
+#: Room for the nodes of a window. In `Units`, halving a range ends within 1,480 steps,
+#: and at most eight such paths lead to its edges, the own value and the dropped ones.
 ROOM = 12_000
 
 
@@ -76,6 +76,7 @@ def _too_wide(
         return abs(b - a) > 1 / window.m + nearest
     if window.lightest < 1:
         # A large term counts only in a slot so light that it does not settle the draw.
+        # If theta < 0, the error goes as x**4 * exp(theta * x), which peaks at the cap.
         cap = REACH if tilt.theta * REACH > -4 else -4 / tilt.theta
         weight = max(cap / max(min(a, b) + window.origin, cap), window.lightest)
         a, b = a * weight, b * weight

@@ -62,7 +62,11 @@ _BLUR = 0.65
 def is_fitted(
     moved: float, mean: float, sd: float, needed: float, assumed: float
 ) -> bool:
-    """Tell if a tilt has reached the threshold, on a cover made for one like it."""
+    """Tell if a tilt has reached the threshold, on a cover made for one like it.
+
+    It may have `moved` by two standard deviations, and the frequency that is `needed`
+    may be half as much again as was `assumed`, before the atoms become too coarse.
+    """
     return abs(mean) < sd and abs(moved) * sd < 2 and needed < 1.5 * assumed
 
 
@@ -80,7 +84,7 @@ def fit(tree: Tree, window: Window, nodes: Ints, sites: float) -> Any:
         if is_fitted(tilt.theta - before, tilt.mean, tilt.sd, frequency, assumed):
             break
         if assumed and tilt.theta * tilt.mean < 3 * log(FLOOR):
-            break  # No draw from the window comes near the threshold.
+            break  # Far enough for Chernoff's bound to rule out the threshold.
     return tilt, period, ranges, atoms
 
 

@@ -1,6 +1,6 @@
 """The whole distribution of a sum of small whole numbers, by dynamic programming.
 
-Every step adds positive numbers, so even far tails keep their digits.
+The table is built from positive terms alone, so tails err by about 1e-15, absolute.
 """
 
 from math import sqrt

@@ -89,7 +89,9 @@ def invert(
 
     The distribution has a total `mass`. A filter fades out the last frequencies. What
     they hold is the lumps that are too fine to resolve, and two bands of them show the
-    mass of those near `at`.
+    mass of those near `at`. The filter is flat to the sixth order and ends smoothly at
+    0, so a lump disturbs only its surroundings. Half of a lump at `at` is misplaced. A
+    lump in the inner band is partly resolved, and counts half as much.
     """
     step, size = 2 * pi / period, len(values)
     half = complex(cos(step * at / 2), -sin(step * at / 2))
@@ -149,6 +151,7 @@ def _both_sides(
 
     On the tilt's side, the rule misses a known share of any mass within a period. If
     Chernoff's bound on the tail is small, the mass lies farther off or is damped away.
+    The transform's modulus at its first frequency stands in for that bound.
     """
     missed = mass / (1 + exp(min(abs(damping), HUGE))) * (chernoff > _REMOTE)
     if damping < 0:

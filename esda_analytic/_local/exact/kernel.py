@@ -16,7 +16,7 @@ from .unequal import solve_unequal
 from .window import nearer_end
 
 #: The loop returns to Python, where Ctrl-C can end it, after so many sites or links, or
-#: after one sample.
+#: after one sampled site.
 _SITES, _LINKS = 256, 1 << 14
 
 #: A site's largest difference is scaled to this, which leaves the most room below it
@@ -26,7 +26,8 @@ _LARGEST = 2.0**480
 #: The most values on which the questions of one site are conditioned.
 _MOST_LUMPS = 8
 
-#: Weights put whole numbers on a grid if they are multiples of this share of the least.
+#: Weights put whole numbers on a grid if they are multiples of 1/k of the least, for
+#: some k up to this.
 _FRACTIONS = 12
 
 
@@ -62,6 +63,8 @@ def tails_at(tree: Tree, asked: Question, sizes: Any) -> Answer:
 
     A lumpy question is asked again for each number of draws of the value that makes
     the lump, and the answers are added up by their chances. So may those be, in turn.
+    Each part is held to its tolerance as a share of itself plus half of what is known
+    of the whole, so that a negligible part is not solved closely.
     """
     dropped, taken = np.zeros(DEPTH, np.int64), np.zeros(DEPTH, np.int64)
     dropped[0] = dropped[1] = dropped[2] = -1

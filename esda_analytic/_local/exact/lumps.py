@@ -3,7 +3,7 @@
 from ..._typing import Floats, Ints
 from .answers import Question
 from .compiling import compiled
-from .rows import Row, copies, excess
+from .rows import Row, copies, excess, rounding
 from .tree import Tree
 
 #: The most values that one question is conditioned on, such as a pile and two outliers.
@@ -21,7 +21,7 @@ def conditioned(
     and whether the members are one.
     """
     row, members, shift, chance = asked.row, asked.members.copy(), asked.shift, 1.0
-    sites, m, same = row.sites, len(members), True
+    sites, m, same, noise = row.sites, len(members), True, 0.0
     for at, times in zip(dropped, taken):  # noqa: B905
         if at < 0:
             break
@@ -45,8 +45,9 @@ def conditioned(
             for j in range(m):
                 gone = j if members[j] == value else gone
             shift -= excess(row, value, members[gone], 0.0)
+            noise += rounding(row, value, members[gone])
             members[gone] = members[m]
         sites -= count
     without = dropped[0], dropped[1], dropped[2]
     row = Row(row.own, row.power, row.sign, row.gain, sites, row.skipped, without)
-    return row, members[:m], shift, chance, same
+    return row, members[:m], shift * (abs(shift) > noise), chance, same

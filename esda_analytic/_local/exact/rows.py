@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Floats, Ints
+from .answers import FLOOR
 from .compiling import compiled
 from .tree import Tree, position
 
@@ -175,7 +176,7 @@ def chance_of_values(
     kinds = np.empty(len(positions), np.int64)
     for j in range(len(positions)):
         alike = j > 0 and weights[j] == weights[j - 1]
-        if chance < TIE**2 and not alike:
+        if chance < FLOOR**2 and not alike:
             return 0.0
         same = positions[j] == at
         if by_term and j and not same:

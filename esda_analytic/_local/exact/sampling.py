@@ -18,7 +18,7 @@ from .tree import Tree, bisect
 from .window import Window, open_slots, term
 
 #: The sample grows by so many draws at a time. It stops at the first of the next two
-#: limits, on draws and on slots filled, which keep a site under about a second.
+#: limits, on draws and on slots filled, which keep it to a second or two.
 _AT_ONCE, _MOST_DRAWS, _MOST_PICKS = 128, 1 << 19, 1 << 25
 
 #: A sum this near the threshold, in slacks for each slot, is compared term by term.

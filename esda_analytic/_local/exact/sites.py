@@ -185,6 +185,7 @@ def _interpolate(
 
         return _in_blocks(solve_block, m, request._replace(label=None), _SITES // 8)
 
+    # About the standard deviation of skewed values, without squaring an outlier.
     spread = 1.5 * (np.abs(pool.values - median) @ pool.counts) / pool.n if power else 0
     interpolate(Plane(solve, power, median, spread), m, own, sums, out)
     if not request.folded:

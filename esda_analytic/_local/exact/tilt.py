@@ -80,7 +80,10 @@ def balance(atoms: Any, m: int, shift: float, theta: float) -> Tilt:
 
 @compiled
 def is_final(theta: float, mean: float, sd: float, start: float, m: int) -> bool:
-    """Tell if a search is near zero, or needs new atoms so far from its `start`."""
+    """Tell if a search is near zero, or needs new atoms so far from its `start`.
+
+    Atoms that suit one tilt serve up to a few times that, and the first up to a few m.
+    """
     runaway = theta * mean < 0 and abs(theta) > 4 * (abs(start) + m)
     return abs(mean) < NEAR * sd or runaway
 
@@ -92,6 +95,8 @@ def next_theta(
     """Take Newton's step towards a mean of zero, within a bracket that it narrows."""
     low, high = (theta, high) if mean < 0 else (low, theta)
     # On skewed terms the step overshoots, most of all towards the long tail.
+    # So it at most doubles theta, or changes the odds across a slack, or downwards
+    # across one standard deviation, by exp(3).
     most = max(abs(theta), 3.0 if mean < 0 else 3 / sd)
     theta += max(min(-mean / sd**2, most), -most)
     return theta if low < theta < high else (low + high) / 2, low, high

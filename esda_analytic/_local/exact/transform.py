@@ -117,7 +117,7 @@ def by_cauchy(
         variance = atoms[j].count * ratios[j] / (1 + ratios[j]) ** 2
         for f in range(2 * BLOCK):
             pull[f] += variance * waves[j, f]
-    points = int(_POINTS * sqrt(spread)) + 5
+    points = int(_POINTS * sqrt(spread)) + 5  # A few draws have a skewed number.
     used = points if spread < _PEAKED else _AT_PEAK
     # The integrand peaks where u turns the pull of the sites onto the real axis.
     turn, unturn = np.empty(2 * BLOCK), np.empty(2 * BLOCK)

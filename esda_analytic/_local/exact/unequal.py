@@ -1,4 +1,4 @@
-"""The same steps for a sum whose slots differ in weight."""
+"""The steps for unequal weights, with no forced terms, cap or conditioning."""
 
 from math import exp, log, pi
 from typing import Any
@@ -29,6 +29,7 @@ from .tree import Tree, two_points
 from .window import Window, chances_of_window, choose_window
 
 #: So many arrangements of the neighbours are counted at about the cost of a sample.
+#: Where a transform is at hand instead, the limit is `FEW_VALUES`.
 FEW_ARRANGEMENTS = 1 << 19
 
 #: Among fewer sites than this, slots compete too much for the transform to be trusted.
@@ -42,6 +43,7 @@ _RARE_STANDARD_ERROR = (0.025, 0.15)
 
 #: The pieces are trusted up to this crowding. Against permutations, their error stayed
 #: under 15% below the first, and under a factor of 2 below the second, for far tails.
+#: A tail counts as far only from a quarter of `FAR`, in case it is that much too small.
 _CROWDED = (0.025, 1.0)
 
 #: More frequencies are read only while a wave is this many displacements long. Shorter
@@ -164,7 +166,7 @@ def solve_unequal(tree: Tree, question: Question) -> Answer:
 
     # With no control variate, the sample gives the tail that the tilt favours.
     below, weight = 1.0 * (first.theta > 0), exp(min(first.log_generating, 0.0))
-    weight = 0.0 if np.isnan(weight) else weight
+    weight = 1.0 if np.isnan(weight) else weight
     errors = _STANDARD_ERROR if row.sites < FEWEST_SITES else _RARE_STANDARD_ERROR
     goal = Goal(below, 1 - below, 0.0, weight, inside, outside, errors)
     return sample(

@@ -36,6 +36,7 @@ def winsorised(tree: Tree, window: Window, question: Question) -> Window:
     high = tree.values[bisect(tree.below, tree.below[-1] - 1 - rank, first, size)]
     a, b = excess(row, low, pivot, 0.0), excess(row, high, pivot, 0.0)
     far = max(abs(a / unit - origin), abs(b / unit - origin))
+    # The cap is at least twice `far`, and gains little unless terms reach twice that.
     if origin - excess(row, question.least[0], pivot, 0.0) / unit < 4 * far:
         return window
     common = Window(row, pivot, min(a, b), max(a, b), unit, origin, m, 1.0, np.inf)
