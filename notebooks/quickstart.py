@@ -9,11 +9,13 @@ Run it from anywhere, after ``pip install ".[plot]"`` in a clone:
 import sys
 import warnings
 
-# Hide numba, if it is installed: esda would spend half a minute compiling permutations
-# that take a blink on a map this small. Your own scripts do not need this line.
+# Hide numba from esda, which would spend half a minute compiling permutations that take
+# a blink on a map this small. Your own scripts do not need these lines.
 sys.modules["numba"] = None
-
 import esda
+
+del sys.modules["numba"]
+
 import geopandas as gpd
 import matplotlib
 import numpy as np

@@ -1,7 +1,6 @@
 """The quickstart and the notebooks run, and the stored notebooks are fit to read."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -21,7 +20,10 @@ NOTEBOOKS = [
 ]
 
 #: Spares a kernel esda's compiling, and the line that says that ours is under way.
-QUIET_START = """import plain_esda
+QUIET_START = """import sys
+sys.modules["numba"] = None
+import esda
+del sys.modules["numba"]
 from esda_analytic._local.exact.compiling import _Notice
 _Notice.given = True"""
 
@@ -97,7 +99,6 @@ def run_notebook(name, folder, monkeypatch):
     nbformat = pytest.importorskip("nbformat")
     pytest.importorskip("ipykernel")
     shutil.copy(FOLDER / "ridings.csv", folder)
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)
     monkeypatch.delenv("MPLBACKEND", raising=False)  # The kernel draws inline.
 
     notebook = nbformat.read(FOLDER / name, as_version=4)

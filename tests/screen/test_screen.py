@@ -356,7 +356,7 @@ def test_other_tables_are_refused(w, table, error, message):
 )
 def test_a_misspelt_option_lists_the_valid_ones(values, w, name):
     with pytest.raises(ValueError, match=f"{name}.* must be one of"):
-        screen(values, w, **{name: "exact"})
+        screen(values, w, **{name: "exatc"})
 
 
 def test_the_result_names_the_accurate_method_that_ran():

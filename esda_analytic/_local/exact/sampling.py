@@ -27,6 +27,9 @@ _CLOSE = 1e-11
 #: Beyond so many standard deviations of its noise, the control variate is 0 or 1.
 _BLURRED = 4.0
 
+#: The places in the stream at which a sample can start, for each unit of weight.
+_STARTS = 1e4
+
 #: The swaps of a draw are kept in a table of at most this size. On a larger map one is
 #: lost now and then, so that a site may be drawn twice, which is too rare to matter.
 _MARKS = 1 << 20
@@ -145,14 +148,19 @@ def sample(
     size, mask = min(tree.below[-1], _MARKS), _MARKS - 1
     marks, stand_ins = np.zeros(size, np.int64), np.empty(size, np.int64)
     at_most = at_least = squares = 0.0
-    draws = 0
+    # Sites with other weights start elsewhere in the stream, so that a map's errors do
+    # not all lean one way.
+    draws, total = 0, 0.5
+    for weight in weights:
+        total += weight * _STARTS
+    start = int(total) * _MOST_PICKS * 2
     while True:
         draws, total, weight = draws + 1, 0.0, 1.0
         stamp = draws * tree.below[-1]
         for k in range(len(ranges)):
             free[k] = ranges[k].count
         for j in range(m):
-            k, place, chance = _pick(chances, j, free, _uniform(draws * m + j))
+            k, place, chance = _pick(chances, j, free, _uniform(start + draws * m + j))
             if k < 0:
                 weight = 0.0
                 break
