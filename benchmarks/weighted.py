@@ -272,7 +272,7 @@ def speed(sizes=(2000, 25_000)):
     print_table(title, ["Sites", "", *VALUES], rows)
 
 
-def dense(n=3000):
+def dense(n=300):
     def row(name, test):
         seconds = [best_time(lambda y=y: test(y, w), 1) for y in variables]
         tracemalloc.start()
@@ -283,6 +283,7 @@ def dense(n=3000):
 
     w = ALL_PAIRS["All pairs, inverse distance"](n)
     variables = [values(kind, n) for kind in VALUES]
+    OURS["Moran"](variables[0], w)  # Compile.
     tests = {f"Local {name}": test for name, test in OURS.items()}
     tests["Global Moran"] = lambda y, w: ea.Moran_Analytic(y, w, binarize=False)
     header = ["", *VALUES, "Peak GB"]

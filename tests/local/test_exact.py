@@ -252,11 +252,12 @@ def test_tails_stop_at_the_floor(kind):
     assert p.max() <= 1
 
 
-def test_a_thinned_pool_gives_the_same_tails():
+def test_a_thinned_pool_gives_the_same_tails(monkeypatch):
     y = np.random.default_rng(8).lognormal(0, 1.5, 400_000)
     merged = Pool.merge([Pool.of(part) for part in np.split(y, 4)])
     assert merged.n == len(y)
     assert len(merged.values) < len(y) / 4
+    monkeypatch.setattr("esda_analytic._summaries.pool.MAX_MERGED", len(y))
     w = queen(20)
     w.sort_indices()
     request = Request(Links(w.indptr, w.indices), np.arange(400), folded=False)

@@ -102,6 +102,10 @@ def value_tails(pool: Pool, values: Floats, request: Request, power: int = 0) ->
     Return a row for each site, which starts with its lower tail, its upper tail and the
     route to them. A folded test has its p-value in both tails.
     """
+    if not power:
+        # A tree over millions of values would take longer than all the rest. Distances
+        # keep them all, since their small tails lie among the nearest values.
+        pool = Pool.merge([pool])
     units, links, sites = Units.of(pool), request.links, request.sites
     rows = Rows(units.pool(pool), units.gridded, power, request.folded)
     given, pool, x = pool, rows.pool, units.apply(values)
