@@ -253,7 +253,7 @@ OURS = {
 THEIRS = {"Moran": esda.Moran_Local, "Geary": lambda y, w: esda.Geary_Local(w).fit(y)}
 
 
-def speed(sizes=(2000, 25_000)):
+def speed(sizes=(2000,)):
     """esda's time does not depend on the values, so it is taken once for each graph."""
 
     def row(n, kind):
