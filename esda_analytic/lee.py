@@ -125,6 +125,7 @@ class Spatial_Pearson_Analytic(Fitted, GlobalResult, esda.Spatial_Pearson):
     def _variables(self) -> dict[str, Moments]:
         return {name: summarize(self._values(name)) for name in "xy"}
 
+    @cached_property
     def _z(self) -> Floats:
         variables = self._variables().items()
         return np.array(
@@ -132,7 +133,7 @@ class Spatial_Pearson_Analytic(Fitted, GlobalResult, esda.Spatial_Pearson):
         )
 
     def _pairs(self, first: Any, second: Any) -> PairTest:
-        z, weights = self._z(), self._definition.weights
+        z, weights = self._z, self._definition.weights
         return PairTest(PairValues.of(z, z, first, second, weights), weights)
 
     def _build(self) -> PairTest:
@@ -147,7 +148,7 @@ class Spatial_Pearson_Analytic(Fitted, GlobalResult, esda.Spatial_Pearson):
         return super()._untestable or not linked
 
     def _association(self, order: Any = slice(None)) -> Floats:
-        (weights, factor), z = self._definition, self._z()[:, order]
+        (weights, factor), z = self._definition, self._z[:, order]
         return factor * z @ (weights.matrix @ z.T)
 
     @cached_property

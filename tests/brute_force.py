@@ -1,5 +1,6 @@
 """The conditional permutation test by enumeration, counting and simulation."""
 
+from functools import cache
 from itertools import combinations
 
 import libpysal
@@ -45,6 +46,15 @@ def random_weights(rng, n, counts):
     return from_lists(lists, n)
 
 
+def only(w, sites):
+    """Keep the neighbours of some sites. The others get one each, which is quick."""
+    n = w.shape[0]
+    lists = [[(i + 1) % n] for i in range(n)]
+    for i in sites:
+        lists[i] = w.indices[w.indptr[i] : w.indptr[i + 1]]
+    return from_lists(lists, n)
+
+
 def queen(side):
     return sparse.csr_array(libpysal.weights.lat2SW(side, side, "queen"))
 
@@ -66,22 +76,36 @@ def shares(sums, observed, mean, weights=None):
     return np.average(marks, axis=1, weights=weights)
 
 
+@cache
+def subsets(n, m):
+    """Return a row for each way to choose m of n items, with ones at the chosen."""
+    chosen = np.array(list(combinations(range(n), m)), int)
+    starts = m * np.arange(len(chosen) + 1)
+    return sparse.csr_array((np.ones(chosen.size), chosen.ravel(), starts))
+
+
 def enumerated(kind, y, w):
-    result, subsets = [], {}
+    result = []
     for i in range(len(y)):
         row, observed, m = row_of(kind, y, w, i)
-        if m not in subsets:
-            subsets[m] = np.array(list(combinations(range(len(row)), m)), np.int8)
-        result.append(shares(row[subsets[m]].sum(axis=1), observed, m * row.mean()))
+        result.append(shares(subsets(len(row), m) @ row, observed, m * row.mean()))
     return np.transpose(result)
 
 
 def counted_sums(row, m):
     """Count the m-subsets with each sum, adding one item at a time. No FFT."""
-    ways = np.zeros((m + 1, np.sort(row)[-m:].sum() + 1))
+    return _count(row.astype(int), int(m), int(np.sort(row)[-m:].sum()))
+
+
+@numba.njit
+def _count(row, m, greatest):
+    ways = np.zeros((m + 1, greatest + 1))
     ways[0, 0] = 1
     for value in row:
-        ways[1:, value:] += ways[:-1, : ways.shape[1] - value].copy()
+        for drawn in range(m, 0, -1):
+            more, fewer = ways[drawn, value:], ways[drawn - 1]
+            for total in range(len(more)):
+                more[total] += fewer[total]
     return ways[m] / ways[m].sum()
 
 

@@ -4,7 +4,7 @@ import random
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import combinations, product
 
 import esda
 import numpy as np
@@ -241,37 +241,59 @@ def each_method(cases):
     return pytest.mark.parametrize(("case", "method"), pairs)
 
 
+def _name_of(value):
+    if isinstance(value, tuple):
+        return "-".join(map(_name_of, value))
+    return getattr(value, "__name__", str(value))
+
+
+def _listed(mark):
+    """Return the label and the arguments of each case of a parametrisation."""
+    names, values = mark.args
+    names = [names] if isinstance(names, str) else names
+    ids = mark.kwargs.get("ids", _name_of)
+    ids = map(ids, values) if callable(ids) else ids
+    return [
+        (v.id, dict(zip(names, v.values, strict=True)))
+        if isinstance(v, type(pytest.param()))
+        else (label, dict(zip(names, v if names[1:] else [v], strict=True)))
+        for label, v in zip(ids, values, strict=True)
+    ]
+
+
+def _joined(rows):
+    """Make one parametrisation, from rows that each hold a case of several."""
+    cases = []
+    for row in rows:
+        labels, parts = zip(*row, strict=True)
+        given = {name: value for part in parts for name, value in part.items()}
+        cases.append(pytest.param(*given.values(), id="-".join(labels)))
+    return pytest.mark.parametrize(list(given), cases)
+
+
 def once(classes, *inputs):
     """Pair off parametrisations, so that each class and each input runs at least once.
 
     That is enough where all classes hand their input to one reader.
     """
-
-    def name_of(value):
-        if isinstance(value, tuple):
-            return "-".join(map(name_of, value))
-        return getattr(value, "__name__", str(value))
-
-    def listed(mark):
-        names, values = mark.args
-        names = [names] if isinstance(names, str) else names
-        ids = mark.kwargs.get("ids", name_of)
-        ids = map(ids, values) if callable(ids) else ids
-        return [
-            (v.id, dict(zip(names, v.values, strict=True)))
-            if isinstance(v, type(pytest.param()))
-            else (label, dict(zip(names, v if names[1:] else [v], strict=True)))
-            for label, v in zip(ids, values, strict=True)
-        ]
-
-    firsts, others = listed(classes), list(product(*map(listed, inputs)))
+    firsts, others = _listed(classes), list(product(*map(_listed, inputs)))
     # The shuffle keeps the classes from falling into step with any one input.
     random.Random(0).shuffle(others)
+    return _joined(
+        (firsts[k % len(firsts)], *others[k % len(others)])
+        for k in range(max(len(firsts), len(others)))
+    )
+
+
+def pairwise(*marks):
+    """Choose from the product of parametrisations until every two values have met."""
+    factors = [_listed(mark) for mark in marks]
+    unmet = {
+        row: set(combinations(enumerate(row), 2))
+        for row in product(*(range(len(factor)) for factor in factors))
+    }
     rows = []
-    for k in range(max(len(firsts), len(others))):
-        labels, parts = zip(
-            firsts[k % len(firsts)], *others[k % len(others)], strict=True
-        )
-        given = {name: value for part in parts for name, value in part.items()}
-        rows.append(pytest.param(*given.values(), id="-".join(labels)))
-    return pytest.mark.parametrize(list(given), rows)
+    while met := unmet[best := max(unmet, key=lambda row: len(unmet[row]))]:
+        rows.append([factor[k] for factor, k in zip(factors, best, strict=True)])
+        unmet = {row: pairs - met for row, pairs in unmet.items()}
+    return _joined(rows)

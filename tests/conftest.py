@@ -8,13 +8,14 @@ from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
 # The test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-import_module("plain_esda")
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=15
@@ -22,11 +23,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_configure(config):
-    """Make errors of our warnings.
+def pytest_sessionstart(session):
+    """Import esda uncompiled, and make errors of our warnings.
 
-    Named in pyproject.toml, they would import numba before the settings above.
+    Named in pyproject.toml, those would import numba before the settings above.
     """
+    config = session.config
+    if config.pluginmanager.has_plugin("dsession"):
+        return  # This process only hands tests to the workers.
+    import_module("plain_esda")
     for category in ("InputWarning", "AccuracyWarning"):
         config.addinivalue_line("filterwarnings", f"error::esda_analytic.{category}")
 
@@ -47,6 +52,21 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def compiling_shared(tmp_path_factory):
+    """Have the workers compile a part of the engine each, and not all of it each."""
+    if not (worker := os.environ.get("PYTEST_XDIST_WORKER")):
+        return
+    import esda_analytic as ea
+
+    # Equal and unequal weights have a kernel each. Whoever comes second loads it.
+    ring, folder = np.roll(np.eye(9), 1, axis=1), tmp_path_factory.getbasetemp().parent
+    for weight in np.roll([1.0, 2.0], int(worker.removeprefix("gw"))):
+        w, options = ring + weight * ring.T, {"method": "exact", "binarize": False}
+        with FileLock(folder / f"{weight}.lock"):
+            ea.Moran_Local_Analytic(np.cos(range(9)), w, **options)
+
+
 @pytest.fixture(autouse=True)
 def migration_notice_given(monkeypatch):
     """Keep this once-a-process warning from landing in whichever test runs first."""
@@ -63,6 +83,13 @@ def bars(monkeypatch):
         "esda_analytic._running.sys", SimpleNamespace(stderr=terminal, modules={})
     )
     return terminal.getvalue
+
+
+@pytest.fixture
+def drawing_deferred(monkeypatch):
+    """Put off rendering, as a window does. geopandas asks for it after every layer."""
+    canvas = pytest.importorskip("matplotlib.backend_bases").FigureCanvasBase
+    monkeypatch.setattr(canvas, "draw_idle", lambda _: None)
 
 
 @pytest.fixture

@@ -222,10 +222,10 @@ class Report(NamedTuple):
     faults: list
 
 
-def check(seed):
+def check(seed, most_sites=20_000):
     """Test one random map, and list whatever is wrong with its p-values."""
     rng = np.random.default_rng(seed)
-    n = int(np.exp(rng.uniform(np.log(5), np.log(rng.choice([40, 600, 20_000])))))
+    n = int(np.exp(rng.uniform(np.log(5), np.log(rng.choice([40, 600, most_sites])))))
     kind = rng.choice(
         list(KINDS), p=[0.4, 0.4, 0.1, 0.1] if n < 300 else [0.45, 0.45, 0.1, 0]
     )

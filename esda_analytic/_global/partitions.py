@@ -9,10 +9,11 @@ distinct indices from sums over all, which for x and y are products of power sum
 from collections import defaultdict
 from functools import cache
 from math import perm, prod
+from typing import NamedTuple
 
 import numpy as np
 
-from .._summaries.pairs import PairWeights
+from .._summaries.pairs import Edges, PairWeights
 from .._typing import Floats, Ints
 from .mantel import sum_above_noise
 
@@ -20,16 +21,41 @@ from .mantel import sum_above_noise
 Powers = tuple[tuple[int, int], ...]
 
 
+class _Partitions(NamedTuple):
+    """The partitions of the indices i, j, i, j, ... of some factors a_ij.
+
+    Attributes
+    ----------
+    edges, powers : list
+        For each: the blocks of each factor's two indices, and the powers of x and y
+        that meet in each block.
+    mobius, alike : ndarray
+        Their Möbius function, and the same among those with the same factors on the
+        diagonal. That is settled for a sum in a, so its inversion keeps to it.
+    """
+
+    edges: list[Edges]
+    powers: list[Powers]
+    mobius: Floats
+    alike: Floats
+
+
 @cache
-def _partitions(size: int) -> tuple[list[tuple[int, ...]], Floats]:
-    """List the partitions, as each element's block, and their Möbius function."""
+def _partitions(factors: int) -> _Partitions:
     listed: list[tuple[int, ...]] = [(0,)]
-    for _ in range(size - 1):
+    for _ in range(2 * factors - 1):
         listed = [(*p, block) for p in listed for block in range(max(p) + 2)]
     blocks: Ints = np.array(listed)
     together = (blocks[:, :, None] == blocks[:, None]).reshape(len(listed), -1)
-    finer = (together[:, None] <= together).all(axis=2)
-    return listed, np.linalg.inv(finer).round()
+    mobius = np.linalg.inv((together[:, None] <= together).all(axis=2)).round()
+    loops = blocks[:, ::2] == blocks[:, 1::2]
+    ends = [(p[::2], p[1::2]) for p in listed]
+    return _Partitions(
+        [tuple(zip(i, j, strict=True)) for i, j in ends],
+        [tuple(sorted((i.count(b), j.count(b)) for b in {*i, *j})) for i, j in ends],
+        mobius,
+        mobius * (loops[:, None] == loops).all(axis=2),
+    )
 
 
 def _coefficients(weights: PairWeights, k: int) -> dict[Powers, Floats]:
@@ -37,20 +63,14 @@ def _coefficients(weights: PairWeights, k: int) -> dict[Powers, Floats]:
 
     With each comes the size of its terms, which tells its rounding error.
     """
-    (listed, mobius), n = _partitions(2 * k), weights.n
-    blocks = np.array(listed)
-    loops = blocks[:, ::2] == blocks[:, 1::2]
-    free = [weights.free_sum(list(zip(p[::2], p[1::2], strict=True))) for p in listed]
-    # Whether a factor is on the diagonal is settled, so the inversion keeps to that.
-    alike = mobius * (loops[:, None] == loops).all(axis=2)
-    share = [1 / perm(n, max(p) + 1) if max(p) < n else 0.0 for p in listed]
+    (edges, powers, mobius, alike), n = _partitions(k), weights.n
+    free = [weights.free_sum(factors) for factors in edges]
+    share = [1 / perm(n, len(blocks)) if len(blocks) <= n else 0.0 for blocks in powers]
     terms = alike @ free * share @ mobius
     sizes = np.abs(alike) @ np.abs(free) * share @ np.abs(mobius)
     found: dict[Powers, Floats] = defaultdict(lambda: np.zeros(2))
-    for p, *term in zip(listed, terms, sizes, strict=True):
-        found[tuple(sorted((p[::2].count(b), p[1::2].count(b)) for b in set(p)))] += (
-            term
-        )
+    for blocks, term in zip(powers, np.column_stack([terms, sizes]), strict=True):
+        found[blocks] += term
     return found
 
 

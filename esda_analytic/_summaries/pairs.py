@@ -138,13 +138,13 @@ class PairWeights:
         # A class of sites mixes the two roles, so it has no typical weight of its own.
         return model._replace(link_weight=np.ones_like(model.link_weight))
 
-    def free_sum(self, edges: Sequence[tuple[int, int]]) -> float:
+    def free_sum(self, edges: Edges) -> float:
         """Sum a product of up to three factors a_ij over all values of its indices.
 
         A factor with two different indices has an empty diagonal. One with the same
         index twice is the diagonal less its mean, which adds only a constant.
         """
-        parts = _connected_parts(tuple(edges), self.symmetric)
+        parts = _connected_parts(edges, self.symmetric)
         for part in set(parts) - self._sums.keys():
             self._sums[part] = self._connected_sum(part)
         return prod(self._sums[part] for part in parts)

@@ -12,6 +12,7 @@ from scipy import stats
 import esda_analytic as ea
 
 plt = pytest.importorskip("matplotlib.pyplot")
+pytestmark = pytest.mark.usefixtures("drawing_deferred")
 
 PAGE = (Path(__file__).parents[2] / "docs" / "geoda.md").read_text("utf-8")
 START, *RECIPES = re.findall(r"```python\n(.*?)```", PAGE, flags=re.DOTALL)

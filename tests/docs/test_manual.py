@@ -37,6 +37,7 @@ def test_the_guides_report_has_its_scripts_numbers():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("drawing_deferred")
 def test_the_examples_of_tables_and_maps_continue_the_guides():
     pytest.importorskip("bokeh")
     names = run("docs/guide.md")

@@ -20,13 +20,16 @@ NOTEBOOKS = [
     "7_hot_spots_through_time.ipynb",
 ]
 
-#: Spares a kernel esda's compiling, and the line that says that ours is under way.
+#: Spares a kernel esda's compiling, the line that says that ours is under way, and the
+#: rendering that geopandas asks for after every layer.
 QUIET_START = """import sys
 sys.modules["numba"] = None
 import esda
 del sys.modules["numba"]
 from esda_analytic._local.exact.compiling import _Notice
-_Notice.given = True"""
+_Notice.given = True
+from matplotlib.backend_bases import FigureCanvasBase
+FigureCanvasBase.draw_idle = lambda _: None"""
 
 
 def code_cells(notebook):

@@ -158,6 +158,7 @@ def check_zarr(expected, labels):
     assert_array_equal(np.array(labels)[found.cluster.values.ravel()], table.cluster)
 
 
+@pytest.mark.sweep(every=2)
 def test_zarr(zarr_format):
     write_zarr(zarr_format)
     exec(recipe('"getisord"'), {})
@@ -177,6 +178,7 @@ def test_zarr_on_a_cluster(zarr_format):
     check_zarr(by_class(ea.Moran_Local_Analytic, TRUE, method="beta"), MORAN)
 
 
+@pytest.mark.slow
 def test_gene_counts(zarr_format):
     anndata = pytest.importorskip("anndata")
     rng = np.random.default_rng(0)

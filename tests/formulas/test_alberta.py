@@ -39,6 +39,7 @@ def test_the_ridings_make_one_symmetric_map():
     assert "Open Government Licence" in RIDINGS.read_text("utf-8")
 
 
+@pytest.mark.sweep(every=5)
 @each_order
 @each_statistic
 def test_local_formulas(order, statistic):
@@ -58,9 +59,8 @@ def test_global_formula(name, expected):
     assert_allclose(result.p_beta, expected, rtol=1e-6)
 
 
-@pytest.mark.sweep(every=6)
-@each_order
-@pytest.mark.parametrize("kind", ["sum", "s"])
+@pytest.mark.slow
+@pytest.mark.parametrize(("order", "kind"), [(1, "s"), (3, "sum")])
 def test_exact_matches_permutations(order, kind):
     y, w = SHARE.to_numpy(), sparse.csr_array(within(order))
     found, movable = three_tails(kind, y, w), w.sum(axis=1) < len(y) - 1

@@ -189,15 +189,15 @@ def test_the_beta_fit_is_continuous_where_it_becomes_a_gamma_fit():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["Moran", "Geary", "G"])
+@pytest.mark.parametrize("statistic", ["moran", "geary"])
 @pytest.mark.parametrize(("method", "most"), [("moments", 0.075), ("empirical", 0.10)])
-def test_global_error_rates_on_noise(name, method, most):
-    w, rng = as_csr(lattice(7)), np.random.default_rng(0)
+def test_global_error_rates_on_noise(statistic, method, most):
+    w, options = as_csr(lattice(7)), {"method": method, "alternative": "two-sided"}
+    # The columns of one table share the draws of "empirical", so each has its own seed.
+    tables = np.random.default_rng(0).exponential(size=(30, 49, 20))
     p = [
-        CASE[name](
-            rng.exponential(size=49), w, method, k, alternative="two-sided"
-        ).p_sim
-        for k in range(600)
+        ea.screen(y, w, statistic, seed=k, **options).p_sim
+        for k, y in enumerate(tables)
     ]
     assert 0.025 < np.mean(np.array(p) <= 0.05) < most
 

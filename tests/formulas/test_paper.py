@@ -47,6 +47,7 @@ def test_columbus_global(name, transformation, expected):
     np.testing.assert_allclose(result.p_beta, expected, rtol=1e-6)
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("n", [10, 100, 2_000, 5_000, 10**4, 10**6, 10**8, 10**9])
 def test_theorem_1_at_any_size(n):
     m = np.array([1, 4, 8, n // 3, n // 2, n - 9, n - 2])

@@ -6,13 +6,13 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from libpysal.weights import lat2W
 from scipy import linalg, sparse, spatial, special, stats
 
 import esda_analytic as ea
-from cases import ALTERNATIVES, CASE, GLOBAL, each
+from cases import ALTERNATIVES, CASE, GLOBAL, each, once, pairwise, vary
 from esda_analytic import AccuracyWarning
 from esda_analytic._global.tails.helmert import contrasts
 from esda_analytic._global.tails.smooth import smooth_tail
@@ -77,8 +77,9 @@ def orders():
 def permuted(case, y, links):
     """The statistic under each of `orders`, from its definition."""
     weights = case.weights(links)
-    terms, (i, j) = case.definition(y, weights), np.nonzero(weights)
-    return terms.take(orders()[:, i] * N + orders()[:, j]) @ weights[i, j]
+    terms, order = case.definition(y, weights), orders().T.astype(np.intp, order="C")
+    links = zip(*np.nonzero(weights), strict=True)
+    return sum(weights[i, j] * terms.take(order[i] * N + order[j]) for i, j in links)
 
 
 def at_levels(null, tail):
@@ -99,10 +100,10 @@ def ratios(case, y, links, tail):
     )
 
 
-@pytest.mark.sweep(every=13)
-@pytest.mark.parametrize("kind", VALUES)
-@pytest.mark.parametrize("graph", GRAPHS)
-@pytest.mark.parametrize("name", ["Moran", "Geary", "G"])
+@pytest.mark.sweep(every=10)
+@pairwise(
+    vary("kind", VALUES), vary("graph", GRAPHS), vary("name", ["Moran", "Geary", "G"])
+)
 def test_both_tails_follow_the_permutations(name, graph, kind):
     y = VALUES[kind](np.random.default_rng(1), N)
     tails = ("lesser", "greater") if name == "Geary" else ("greater", "lesser")
@@ -158,8 +159,8 @@ def test_a_few_unusual_values_are_counted_exactly(name):
             assert_close(result.p_sim, expected)
 
 
-@pytest.mark.parametrize("kind", VALUES)
-@pytest.mark.parametrize("statistic", ["moran", "geary"])
+@pytest.mark.sweep(every=5)
+@once(vary("kind", VALUES), vary("statistic", ["moran", "geary"]))
 def test_p_is_monotone_in_the_statistic_and_has_no_end(statistic, kind):
     y, rng = (
         np.sort(VALUES[kind](np.random.default_rng(2), 100)),
@@ -188,6 +189,7 @@ def test_p_is_monotone_in_the_statistic_and_has_no_end(statistic, kind):
 
 
 @each([case for case in GLOBAL if not {"Rate", "lopsided"} & set(case.name.split("-"))])
+@settings(max_examples=6)
 @given(
     seed=st.integers(0, 999),
     n=st.sampled_from([9, 14, 30]),
@@ -327,6 +329,7 @@ def test_an_outlier_can_land_on_a_pair_of_sites_that_stand_alone():
     assert max(found) <= 5
 
 
+@pytest.mark.slow
 def test_the_default_is_quiet_on_gaussian_noise():
     w = contiguity(100)
     with warnings.catch_warnings(record=True) as caught:

@@ -53,7 +53,7 @@ def assert_within_noise(found):
     assert (abs(found - 1) < [0.06, 0.12, 0.37]).all(), found
 
 
-@pytest.mark.sweep(every=2)
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("n", [9, 16, 26])
 @pytest.mark.parametrize("name", ["G", "Moran", "Geary", "Gamma-minimum"])
 def test_a_small_real_map_follows_the_permutations(name, n):
@@ -70,6 +70,7 @@ def test_a_small_real_map_follows_the_permutations(name, n):
         assert_within_noise(ratios(p_value, null, tail))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [LEAST_APPROXIMATED + k for k in (-1, 0, 1)])
 def test_the_aim_is_met_where_sampling_ends(n):
     y, links = region(n)

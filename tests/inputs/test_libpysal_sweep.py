@@ -270,9 +270,9 @@ def listed_links(w):
         w = weights.WSP2W(WSP(w.sparse, list(w.id_order)))
     ids = ids_of(w)
     place = {site: k for k, site in enumerate(ids)}
-    links = np.zeros((len(ids), len(ids)))
+    links, sizes = np.zeros((len(ids), len(ids))), w.weights
     for site, others in w.neighbors.items():
-        for other, weight in zip(others, w.weights[site], strict=True):
+        for other, weight in zip(others, sizes[site], strict=True):
             links[place[site], place[other]] = weight != 0 and other != site
     return ids, links
 

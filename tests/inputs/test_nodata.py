@@ -115,6 +115,7 @@ def by_hand(array):
     return np.where(HOLE, np.nan, array.to_numpy().reshape(8, 8).astype(float))
 
 
+@pytest.mark.sweep(every=5)
 @each_declaration
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_raster(make, lazy):
@@ -189,6 +190,7 @@ def screen_statistic(array):
     return ea.screen(table, W, method="beta", nan_policy="omit").statistic[0]
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("read", [raster_statistic, class_statistic, screen_statistic])
 @pytest.mark.parametrize(
     ("limits", "fill", "offset", "fate"),

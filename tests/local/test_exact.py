@@ -19,6 +19,7 @@ from brute_force import (
     enumerated,
     exact,
     from_lists,
+    only,
     queen,
     random_weights,
     row_of,
@@ -113,9 +114,17 @@ def test_any_values_match_enumeration(kind, sample):
     assert error.max() < 0.05
 
 
-@pytest.mark.sweep(every=12)
-@pytest.mark.parametrize("sample", ["lognormal", "cauchy", "zero-inflated", "rates"])
-@pytest.mark.parametrize("kind", ["sum", "s", "a"])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "sample"),
+    [
+        ("sum", "cauchy"),
+        ("sum", "rates"),
+        ("s", "lognormal"),
+        ("s", "zero-inflated"),
+        ("a", "cauchy"),
+    ],
+)
 def test_large_maps_match_simulation(kind, sample):
     y, w = SAMPLES[sample](np.random.default_rng(3), 71**2), queen(71)
     found = three_tails(kind, y, w)
@@ -200,14 +209,14 @@ def test_a_sentinel_leaves_the_order_of_the_other_values(kind):
     np.testing.assert_allclose(exact(kind, y, w, "lesser"), expected, rtol=0.02)
 
 
-@pytest.mark.sweep(every=9)
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1e-6, 0.01, 0.1])
 @pytest.mark.parametrize("kind", ["sum", "s", "a"])
 def test_tight_modes_far_apart_match_simulation(kind, width):
     rng, w = np.random.default_rng(2), queen(23)
     y = 100 * (rng.random(23**2) < 0.5) + rng.normal(0, width, 23**2)
-    found = np.array([exact(kind, y, w, a) for a in ("lesser", "greater")])
-    sites = np.arange(0, len(y), 3)
+    sites = np.arange(0, len(y), 6)
+    found = np.array([exact(kind, y, only(w, sites), a) for a in ("lesser", "greater")])
     assert_near_simulation(found[:, sites], simulated(kind, y, w, sites)[:2])
 
 

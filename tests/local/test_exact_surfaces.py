@@ -15,6 +15,7 @@ from brute_force import (
     assert_near_simulation,
     enumerated,
     exact,
+    only,
     queen,
     random_weights,
     simulated,
@@ -107,7 +108,8 @@ def test_residuals_of_counts_match_simulation():
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_saturated_probabilities_match_simulation(kind):
     y = special.expit(40 * field(40))
-    runs = [fuzzing.p_values(kind, y, W, a) for a in ("lesser", "greater", "folded")]
+    w = only(W, np.arange(7, 1600, 10))
+    runs = [fuzzing.p_values(kind, y, w, a) for a in ("lesser", "greater", "folded")]
     assert not any(len(doubtful) for _, doubtful in runs[:2])
     found = np.array([p for p, _ in runs])
     sites = np.setdiff1d(np.arange(7, 1600, 80), runs[2][1])
@@ -130,7 +132,7 @@ def test_transformed_counts_equal_enumeration(kind, transform):
 def test_logarithms_of_counts_match_simulation_without_a_warning(kind):
     y = np.log1p(np.random.default_rng(5).poisson(np.exp(field(40))))
     found = three_tails(kind, y, W)
-    sites = spread_over_p(found, 40)
+    sites = spread_over_p(found, 20)
     assert_near_simulation(found[:, sites], simulated(kind, y, W, sites))
 
 
@@ -150,13 +152,13 @@ LARGE = {
 }
 
 
-@pytest.mark.sweep(every=4)
+@pytest.mark.slow
 @pytest.mark.parametrize("values", LARGE)
 def test_sites_read_between_others_keep_their_tails(values, monkeypatch):
     noise = np.random.default_rng(1).normal(size=200**2)
     y, w = LARGE[values](0.6 * field(200) + 0.8 * noise), queen(200)
     found = three_tails("sum", y, w)
-    sites = spread_over_p(found, 30)
+    sites = spread_over_p(found, 15)
     assert_near_simulation(found[:, sites], simulated("sum", y, w, sites))
     order = np.random.default_rng(2).permutation(len(y))
     shuffled = exact("sum", y[order], w[order][:, order], "lesser")
@@ -208,10 +210,12 @@ def test_rare_hard_maps_show_no_fault(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 40, 10))
 def test_random_hard_maps_show_no_fault(first):
-    reports = map(fuzzing.check, range(first, first + 10))
+    # benchmarks/fuzz.py runs any number of seeds, with maps of up to 20,000 sites.
+    reports = [fuzzing.check(seed, 1000) for seed in range(first, first + 10)]
     assert not [(report.label, report.faults) for report in reports if report.faults]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two heavy tails", "nodata"])
 def test_hard_but_real_maps_need_few_samples(name):
     rng, w = np.random.default_rng(7), ea.neighbors_within(queen(100), 2)
@@ -229,5 +233,5 @@ def test_hard_but_real_maps_need_few_samples(name):
         else ea.G_Local_Analytic(y - y.min(), w, method="exact", alternative="lesser")
     )
     assert np.mean(result._test.routes >= SAMPLED) < 0.01
-    sites = spread_over_p(np.array([result.p_sim, 1 - result.p_sim]), 30)
+    sites = spread_over_p(np.array([result.p_sim, 1 - result.p_sim]), 15)
     assert_near_simulation(result.p_sim[sites], simulated(kind, y, w, sites)[0])

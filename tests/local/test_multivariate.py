@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import sparse, stats
 
 import esda_analytic as ea
 from brute_force import assert_near_simulation, random_weights, simulate
@@ -125,6 +125,7 @@ def test_larger_maps_match_simulation(kind, k, n):
     rng = np.random.default_rng(5)
     values, m = VALUES[kind](rng, (k, n)), rng.integers(1, 25, 40)
     w, z = random_weights(rng, n, m), stats.zscore(values, axis=1)
+    w = sparse.vstack([w[:40], sparse.csr_array((n - 40, n))], format="csr")
     expected = []
     for i in range(40):
         row = ((z - z[:, [i]]) ** 2).sum(axis=0)
@@ -216,6 +217,7 @@ def test_other_shapes_are_refused(variables, message):
         fit(variables, as_csr(irregular(16)))
 
 
+@pytest.mark.slow
 def test_the_limit_is_on_sites_that_differ():
     n = MAX_KINDS + 1
     values, w = skewed((2, n)), ring_lattice(n, np.array([-1, 1]))

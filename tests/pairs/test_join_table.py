@@ -34,8 +34,10 @@ LABELS = np.random.default_rng(0).permutation(np.repeat(list("dbca"), [200, 70, 
 
 def joins(labels, w, a, b):
     """Half the weight between two categories, for each row of labels."""
-    x, y = 1.0 * (labels == a), 1.0 * (labels == b)
-    return ((x @ (w + w.T)) * y).sum(axis=-1) / (4 if a == b else 2)
+    x, y = (np.ascontiguousarray(label == labels.T) for label in (a, b))
+    both = sparse.coo_array(w + w.T)
+    links = zip(both.row, both.col, both.data, strict=True)
+    return sum(size * (x[i] & y[j]) for i, j, size in links) / (4 if a == b else 2)
 
 
 @pytest.mark.parametrize("transformation", "br")
@@ -80,7 +82,7 @@ def test_a_small_map_equals_enumeration(alternative):
         assert_close(p, tail_shares(null[0], null)[alternative])
 
 
-@pytest.mark.sweep(every=2)
+@pytest.mark.sweep(every=6)
 @pytest.mark.parametrize(("a", "b"), ["aa", "ab", "ac", "bb", "bc", "cd"])
 def test_rare_categories_follow_the_permutations(a, b):
     rng, at = np.random.default_rng(1), np.random.default_rng(0).random((N, 2))

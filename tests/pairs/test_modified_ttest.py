@@ -40,6 +40,7 @@ def test_equals_dutilleuls_matrices(points, classes):
     assert_close(found[:3], dutilleul(x, np.exp(y), points, classes), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_unrelated_smooth_fields_keep_the_error_rate():
     pairs = fields(1000).reshape(-1, 2, 150)
     assert (

@@ -14,7 +14,7 @@ from scipy import sparse, spatial, stats
 from sklearn.base import clone
 
 import esda_analytic as ea
-from cases import ALTERNATIVES
+from cases import ALTERNATIVES, pairwise, vary
 from esda_analytic import AccuracyWarning, InputWarning
 from maps import (
     CONTAINERS,
@@ -64,6 +64,7 @@ def uneven(n, seed=0):
     return with_island(irregular(n - 1, 0.3, seed=seed) * sizes, 2)
 
 
+@pytest.mark.sweep(every=5)
 @both
 @pytest.mark.parametrize("n", [5, 6, 7])
 @pytest.mark.parametrize("draw", [skewed, counts])
@@ -82,11 +83,12 @@ def test_a_few_marked_sites_are_counted(name):
     n, w = 40, uneven(40) * irregular(40, 0.3, seed=1)
     x, y = np.zeros((2, n))
     x[:2], y[2] = 1, 1
-    orders = np.array(
+    sites = set(range(n))
+    orders = np.argsort(
         [
-            np.argsort([*two, one, *np.setdiff1d(range(n), [*two, one])])
-            for two in combinations(range(n), 2)
-            for one in set(range(n)) - set(two)
+            [*two, one, *sites - {*two, one}]
+            for two in combinations(sites, 2)
+            for one in sites - {*two}
         ]
     )
     every = null(name, x, y, w, orders)
@@ -108,14 +110,15 @@ def test_the_third_moment_of_sparse_directed_triangles():
 @pytest.mark.parametrize("make", CONTAINERS.values(), ids=CONTAINERS)
 @pytest.mark.parametrize("diagonal", [0, 0.7])
 def test_lees_l_equals_esdas(make, diagonal):
-    x, y, w = skewed(30, 1), counts(30, 2), uneven(30) + diagonal * np.eye(30)
+    x, y, w = skewed(50, 1), counts(50, 2), uneven(50) + diagonal * np.eye(50)
     theirs = esda.Spatial_Pearson(sparse.csr_matrix(w), 0).fit(x[:, None], y[:, None])
-    ours = ea.Spatial_Pearson_Analytic(make(w, shuffled_ids(30))).fit(x[:, None], y)
+    ours = ea.Spatial_Pearson_Analytic(make(w, shuffled_ids(50))).fit(x[:, None], y)
     assert_close(ours.association_, theirs.association_)
     assert_close(ours.L, theirs.association_[0, 1])
     assert isinstance(ours, esda.Spatial_Pearson)
 
 
+@pytest.mark.slow
 def test_lees_significance_and_simulations_follow_each_other():
     frame, graph = example("columbus.shp")
     rng, w = np.random.default_rng(3), graph.transform("r")
@@ -156,12 +159,12 @@ VALUES = {
 }
 
 
-@pytest.mark.sweep(every=5)
-@both
-@pytest.mark.parametrize("r", [0, 0.8])
-@pytest.mark.parametrize("kind", VALUES)
-@pytest.mark.parametrize(
-    ("graph", "n"), [("nearest", 30), ("nearest", 150), ("blocks", 150)]
+@pytest.mark.sweep(every=11)
+@pairwise(
+    both,
+    vary("r", [0, 0.8]),
+    vary("kind", VALUES),
+    vary(("graph", "n"), [("nearest", 30), ("nearest", 150), ("blocks", 150)]),
 )
 def test_pairs_follow_the_permutations(name, r, kind, graph, n):
     rng, w = np.random.default_rng(1), weights(graph, n)
@@ -209,6 +212,7 @@ def test_unrelated_values_on_blocks_have_the_tails_of_a_product(tail):
     assert result.p_sim == pytest.approx(truth, rel=0.3)
 
 
+@pytest.mark.slow
 @both
 @given(seed=st.integers(0, 999), n=st.sampled_from([7, 20, 70]))
 def test_the_order_of_sites_and_the_units_do_not_matter(name, seed, n):
@@ -290,6 +294,7 @@ def test_omitting_equals_deleting_and_all_survives_a_pickle(name, method):
         assert_close(found.w.toarray()[keep][:, keep], deleted.w.toarray())
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("alternative", ALTERNATIVES)
 def test_lees_estimator_keeps_its_arguments(alternative):
     x, y, w = skewed(25, 1), counts(25, 2), as_csr(lattice(5) + np.eye(25))

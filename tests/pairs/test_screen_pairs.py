@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse, stats
 
 import esda_analytic as ea
+from cases import once, vary
 from esda_analytic import InputWarning
 from maps import as_csr, as_graph, irregular, ring_lattice, shuffled_ids
 from references import assert_close
@@ -61,8 +62,8 @@ def assert_same(found, expected):
     assert_close(found.p_adjusted, stats.false_discovery_control(found.p_sim))
 
 
-@both
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, sparse.coo_matrix])
+@pytest.mark.sweep(every=3)
+@once(both, vary("form", [np.asarray, sparse.csr_array, sparse.coo_matrix]))
 def test_equals_the_classes(table, statistic, form):
     before = table.copy()
     found = ea.screen_pairs(form(table.to_numpy()), as_csr(LINKS), statistic)
@@ -72,6 +73,7 @@ def test_equals_the_classes(table, statistic, form):
     assert table.equals(before)
 
 
+@pytest.mark.slow
 def test_self_weights_count_in_lees_l_alone(table):
     links = LINKS + np.eye(N)
     w = as_graph(links, shuffled_ids(N))
@@ -92,14 +94,15 @@ def test_lees_l_on_other_transformations_and_unequal_weights(table, transformati
     )
 
 
-@both
-@pytest.mark.parametrize("form", [list, pd.DataFrame, pd.MultiIndex.from_tuples])
+@pytest.mark.sweep(every=3)
+@once(both, vary("form", [list, pd.DataFrame, pd.MultiIndex.from_tuples]))
 def test_listed_pairs_keep_their_order(table, statistic, form):
     pairs = [("d", "e"), ("e", "c"), ("c", "c"), ("a", "b")]
     found = ea.screen_pairs(table, LINKS, statistic, pairs=form(pairs))
     assert_same(found, by_class(table, LINKS, statistic, pairs))
 
 
+@pytest.mark.sweep(every=2)
 @both
 def test_each_pair_omits_its_own_sites(table, statistic):
     table.loc[[3, 40], ["e", "b"]] = table.loc[7, "a"] = np.nan
@@ -109,6 +112,7 @@ def test_each_pair_omits_its_own_sites(table, statistic):
     assert_same(found, by_class(table, LINKS, statistic))
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize(
     ("value", "message"), [(3.0, "same value"), (np.nan, "missing"), (None, "lacks")]
 )
@@ -123,22 +127,25 @@ def test_a_useless_column_spoils_only_its_own_pairs(table, value, message):
     assert_same(found[~spoilt], by_class(table[list("ecad")], LINKS, "lee"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*without neighbours")
 def test_groups_and_anndata(table):
     anndata = pytest.importorskip("anndata")
-    sample = np.where(np.arange(N) < 55, "late", "early")
+    table, links = pd.concat([table, table[::-1]]), np.kron(np.eye(2), LINKS)
+    links[0, N] = 1
+    sample = np.repeat(["late", "early"], N)
     obs = pd.DataFrame({"sample": sample}).rename(str)
     adata = anndata.AnnData(sparse.csr_matrix(table), obs, pd.DataFrame(index=NAMES))
-    found = ea.screen_pairs(adata, LINKS, groups="sample")
+    found = ea.screen_pairs(adata, links, groups="sample")
     assert found.index.names == ["group", "x", "y"]
     for name in ("early", "late"):
         keep = sample == name
-        assert_same(found.loc[name], by_class(table[keep], LINKS[keep][:, keep], "lee"))
+        assert_same(found.loc[name], by_class(table[keep], LINKS, "lee"))
     pd.testing.assert_frame_equal(
-        ea.screen(adata, LINKS, groups="sample"), ea.screen(table, LINKS, groups=sample)
+        ea.screen(adata, links, groups="sample"), ea.screen(table, links, groups=sample)
     )
     with pytest.raises(ValueError, match=r"must name a column.*\['sample'\]"):
-        ea.screen(adata, LINKS, groups="slide")
+        ea.screen(adata, links, groups="slide")
     with pytest.raises(ValueError, match=r"table.loc\['early'\]"):
         ea.plot_pairs(found)
 

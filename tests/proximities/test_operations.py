@@ -25,6 +25,7 @@ FUNCTIONS = {
 }
 
 
+@pytest.mark.sweep(every=5)
 @each_method(GAMMAS)
 @pytest.mark.parametrize(("name", "function"), FUNCTIONS.values(), ids=FUNCTIONS)
 @pytest.mark.parametrize("standardize", [False, True])
@@ -173,6 +174,7 @@ def test_the_remedies_for_asymmetry_on_both_sides_work(binarize):
     assert 0 < ea.Gamma_Analytic(y, w, lopsided, **options).p_sim < 1
 
 
+@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize(
     ("n", "operation", "needs"),
     [

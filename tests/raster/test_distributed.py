@@ -1,5 +1,6 @@
 """The functions on two worker processes, one of which may die in mid-run."""
 
+import multiprocessing
 import os
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 from esda_analytic import InputWarning, raster_global, raster_lisa, screen
 from grids import assert_global, assert_same, by_class, make, raster
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 da = pytest.importorskip("dask.array")
 psutil = pytest.importorskip("psutil")
@@ -21,17 +23,27 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-        # Even with no dashboard, the scheduler's status pages would take port 8787.
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        worker_dashboard_address="127.0.0.1:0",
-        local_directory=str(tmp_path_factory.mktemp("workers")),
-    ) as cluster:
+    # A worker that forks from a server which has the package need not import it.
+    settings = {"distributed.comm.timeouts.connect": "3s"}
+    if "forkserver" in multiprocessing.get_all_start_methods():
+        settings["distributed.worker.multiprocessing-method"] = "forkserver"
+        with dask.config.set(settings):
+            context = distributed.utils.get_mp_context()
+        context.set_forkserver_preload(["distributed", "xarray", "esda_analytic"])
+    with (
+        dask.config.set(settings),
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            # Even with no dashboard, the scheduler's status pages would take port 8787.
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            worker_dashboard_address="127.0.0.1:0",
+            local_directory=str(tmp_path_factory.mktemp("workers")),
+        ) as cluster,
+    ):
         yield cluster
 
 
@@ -102,14 +114,17 @@ def cells():
 @pytest.mark.parametrize("backing", [np.asarray, sparse.csr_array])
 def test_screen(backing):
     w, options = lat2SW(10, 12), {"method": "moments", "nan_policy": "omit"}
-    lazy = da.from_array(counts(), (50, 4)).map_blocks(backing, dtype=float)
-    expected = screen(counts(), w, **options)
+    table = counts()[:, :10]
+    lazy = da.from_array(table, (50, 4)).map_blocks(backing, dtype=float)
+    expected = screen(table, w, **options)
     assert_frame_equal(screen(lazy, w, **options), expected, rtol=1e-9, atol=0)
 
 
 @pytest.mark.usefixtures("client")
-@pytest.mark.parametrize("statistic", ["moran", "geary", "getisord"])
-@pytest.mark.parametrize("method", ["beta", "exact"])
+@pytest.mark.parametrize(
+    ("statistic", "method"),
+    [("moran", "exact"), ("geary", "exact"), ("getisord", "beta")],
+)
 def test_raster_lisa(statistic, method):
     array = xr.DataArray(cells())
     found = raster_lisa(

@@ -32,6 +32,7 @@ def shares(monkeypatch):
     return found
 
 
+@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize(
     ("values", "statistic", "alternative", "chunks", "share"),
     [

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from libpysal.weights import lat2SW
 from numpy.testing import assert_allclose, assert_array_equal
 
+from cases import pairwise, vary
 from esda_analytic import (
     AccuracyWarning,
     Geary_Local_Analytic,
@@ -42,11 +43,13 @@ dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
 
 
-@pytest.mark.sweep(every=11)
-@all_statistics
-@eager_and_lazy
-@pytest.mark.parametrize("method", ["beta", "exact"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.sweep(every=7)
+@pairwise(
+    all_statistics,
+    eager_and_lazy,
+    vary("method", ["beta", "exact"]),
+    vary("kind", KINDS),
+)
 def test_equals_the_classes(kind, chunks, statistic, method):
     check(make(kind), chunks, statistic, method=method)
 
@@ -65,9 +68,9 @@ def test_g_star(kind, chunks):
     check(make(kind), chunks, "getisord", method="beta", star=True)
 
 
-@all_statistics
-@pytest.mark.parametrize("contiguity", ["queen", "rook"])
-@pytest.mark.parametrize("radius", [1, 2, 5, 14])
+@pairwise(
+    all_statistics, vary("contiguity", ["queen", "rook"]), vary("radius", [1, 2, 5, 14])
+)
 def test_windows(statistic, contiguity, radius):
     options = {"method": "beta", "contiguity": contiguity, "radius": radius}
     check(make("sentinel"), None, statistic, **options)

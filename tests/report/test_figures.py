@@ -45,6 +45,7 @@ def grid(side):
     return lisa, gpd.GeoSeries(shapely.box(x, y, x + 1, y + 1))
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize(
     ("correction", "name"),
     list(zip(CORRECTIONS, cycle(["moran", "rate", "bivariate"]))),
@@ -90,6 +91,7 @@ def test_a_scatterplot_names_its_variables_and_has_the_accurate_p_value():
     cls(y, w, method="beta").plot_combination(grid(7)[1])[0].figure.canvas.draw()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(7.2, 2.8), (7.2, 1.9), (10, 3.3)])
 def test_a_small_scatterplots_text_stays_inside_it_and_off_the_points(size):
     figure, axes = plt.subplots(1, 3, figsize=(15, 5), layout="constrained")
@@ -148,6 +150,7 @@ def test_a_scatterplot_takes_esdas_arguments_and_leaves_them_alone():
     ],
 )
 @pytest.mark.sweep(every=4)
+@pytest.mark.usefixtures("drawing_deferred")
 def test_the_combination_takes_esdas_keywords(keywords, points):
     frame = FRAME.set_geometry(FRAME.centroid) if points else FRAME
     axes = result_of("moran").plot_combination(frame, **keywords)
@@ -182,6 +185,7 @@ def test_a_choropleths_classes_are_distinct(values, expected):
     assert sum(layer.counts.values()) == len(values)
 
 
+@pytest.mark.slow
 def test_borders_fade_and_markers_shrink_as_sites_grow_many():
     widths = []
     for side in (20, 40):
@@ -218,9 +222,9 @@ def test_keywords_of_points_stay_with_their_sites():
     np.testing.assert_array_equal(places, points.get_coordinates())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [None, "constrained"])
 @pytest.mark.filterwarnings("error:.*layout")
-@pytest.mark.sweep(every=2)
 def test_a_row_of_maps_has_one_scale_and_no_overlap_at_any_size(layout):
     figure, axes = plt.subplots(1, 3, figsize=(11, 4), layout=layout)
     lisa = result_of("moran")
@@ -241,6 +245,7 @@ def test_a_row_of_maps_has_one_scale_and_no_overlap_at_any_size(layout):
         assert np.ptp(shapely.area(boxes[:3])) < 0.02 * boxes[0].area
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "layout"), [((12, 4), None), ((7.2, 2.8), "constrained")]
 )

@@ -16,6 +16,7 @@ from tracts import result_of, tracts
 pytest.importorskip("bokeh")
 
 
+@pytest.mark.slow
 def test_the_page_has_only_the_columns_that_are_named(tmp_path):
     frame = tracts()[0]
     for tooltip in (None, ["secret"]):
@@ -56,6 +57,7 @@ def test_too_many_sites_are_refused():
         lisa.explore_linked(gpd.GeoSeries.from_xy(y, y))
 
 
+@pytest.mark.slow
 def test_too_many_vertices_are_refused_and_the_remedies_work():
     lisa, shapes = result_of("moran"), tracts()[0].geometry
     detailed = shapes.copy()

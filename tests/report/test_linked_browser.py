@@ -85,7 +85,7 @@ def drawn(page, layer):
     return sorted(ids[place] for place in places)
 
 
-@pytest.mark.sweep(every=2)
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [False, True], ids=["polygons", "points"])
 def test_a_selection_in_any_view_shows_in_all(show, points):
     lisa = result_of("moran")
@@ -139,6 +139,7 @@ def test_a_selection_of_most_of_many_sites_fades_the_others(show):
     assert len(page.column("joined", "shade")) < 40
 
 
+@pytest.mark.slow
 def test_the_counts_and_colours_follow_the_controls(show):
     lisa = result_of("moran")
     page = show(lisa.explore_linked(FRAME, 0.03, correction="holm"))
@@ -183,6 +184,7 @@ def test_hovering_names_a_site_and_marks_its_neighbours(show):
         assert drawn(page, "around") == sorted(set(GRAPH.neighbors[site]) - {GAP})
 
 
+@pytest.mark.slow
 def test_another_class_has_its_own_counts_and_points(show):
     result = result_of("joins-bv")
     page = show(result.explore_linked(FRAME, 0.1, correction="fdr", neighbors=True))
@@ -193,6 +195,7 @@ def test_another_class_has_its_own_counts_and_points(show):
     np.testing.assert_array_equal(points.T, table[["value", "lag"]])
 
 
+@pytest.mark.slow
 def test_markup_stays_text_and_a_floor_is_no_number(show):
     text = "<img src=x onerror=alert(1)>$$x$$ & {{ 6 * 7 }}</script><!--"
     x, y = np.divmod(np.arange(400), 20)

@@ -16,6 +16,7 @@ from libpysal.graph import Graph
 from numpy.testing import assert_allclose, assert_array_equal
 
 import esda_analytic as ea
+from cases import pairwise, vary
 from esda_analytic._results.figures.legends import significance_layer
 
 pytestmark = pytest.mark.sweep(every=5)
@@ -205,10 +206,12 @@ def test_markersize_may_name_a_column_when_a_class_is_empty(cells, lisa):
     assert_array_equal(np.sort(sizes), points["area"])
 
 
-@pytest.mark.sweep(every=7)
-@pytest.mark.parametrize("figsize", [(6.4, 4.8), (4.5, 8), (12, 3)])
-@pytest.mark.parametrize("stretch", [(1, 1), (6, 1), (1, 6)])
-@pytest.mark.parametrize("method", MAPS[:2])
+@pytest.mark.sweep(every=9)
+@pairwise(
+    vary("figsize", [(6.4, 4.8), (4.5, 8), (12, 3)]),
+    vary("stretch", [(1, 1), (6, 1), (1, 6)]),
+    vary("method", MAPS[:2]),
+)
 def test_the_legend_is_inside_the_figure_and_off_the_map(
     cells, lisa, method, stretch, figsize
 ):

@@ -95,6 +95,7 @@ def test_a_floor_is_reported_as_a_limit_and_no_result_as_none():
         assert "There is no p-value" in text or "No site has a p-value" in text
 
 
+@pytest.mark.sweep(every=7)
 @pytest.mark.parametrize("name", GLOBAL)
 def test_a_global_row_and_its_report(name):
     result = result_of(name, False, alternative="two-sided", permutations=2000, seed=0)

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from splot import esda as splot
 
 import esda_analytic as ea
-from cases import CASE, CLASSES, each
+from cases import CASE, CLASSES, each, once, vary
 from maps import CONTAINERS, as_csr, dense, example, irregular, skewed
 from references import assert_close
 
@@ -19,6 +19,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:The `.by_col"),
     pytest.mark.sweep(every=7),
     pytest.mark.upstream,
+    pytest.mark.usefixtures("drawing_deferred"),
 ]
 
 LOCAL_MORANS = [CASE[f"Moran_Local{end}"] for end in ("", "_BV", "_Rate-adjusted")]
@@ -114,9 +115,8 @@ def test_plot_combination(case, frame, w):
     assert_close(points(axes[0]), moran_points(result))
 
 
+@once(each(LOCAL_MORANS), vary("kind", CONTAINERS))
 @pytest.mark.slow
-@each(LOCAL_MORANS)
-@pytest.mark.parametrize("kind", CONTAINERS)
 def test_plot_combination_marks_a_region_and_a_quadrant(case, frame, graph, kind):
     y = frame.CRIME.mask(frame.index == 8).to_numpy()
     result = case(

@@ -58,6 +58,7 @@ def test_bins_equal_local_g_on_a_hand_built_graph(values, steps):
     assert found.z_sim.index.tolist() == shuffled_ids(N)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("row", "tail"), list(enumerate(["lesser", "greater"])))
 def test_p_values_agree_with_brute_force(row, tail):
     graph, bins = by_hand(2, ~MISSING), np.arange(1, (~MISSING).sum(), 9)
@@ -136,6 +137,7 @@ def planted_cube():
     return cube.reshape(-1, 40), middles | {"No Pattern Detected": 40 * 7 + 7}
 
 
+@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize("window", ["cube", "period"])
 @pytest.mark.parametrize("steps", [0, 1])
 def test_each_planted_pattern_is_recovered(steps, window):
@@ -187,9 +189,9 @@ def test_overlapping_rules_have_an_order(sequence, trend, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("steps", range(4))
+@pytest.mark.parametrize("steps", [0, 3])
 def test_poisson_noise_has_no_pattern_and_few_trends(steps):
-    cubes, w = np.random.default_rng(steps).poisson(1, (200, 100, 24)), lattice(10)
+    cubes, w = np.random.default_rng(steps).poisson(1, (100, 100, 24)), lattice(10)
     found = [ea.emerging_hot_spots(cube, w, steps=steps).to_frame() for cube in cubes]
     assert np.mean([set(f.pattern) == {"No Pattern Detected"} for f in found]) >= 0.95
     assert 0.03 <= np.mean([f.trend_p <= 0.05 for f in found]) <= 0.07

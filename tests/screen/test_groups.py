@@ -39,6 +39,7 @@ def lazily(table):
     return lazy.map_blocks(sparse.csr_array)
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize(
     "kind", [np.asarray, pd.DataFrame, sparse.coo_matrix, sparse.csc_array, lazily]
 )

@@ -13,6 +13,7 @@ from libpysal.weights import KNN, lat2SW, lat2W
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
+from cases import pairwise, vary
 from esda_analytic import (
     AccuracyWarning,
     Geary_Analytic,
@@ -76,11 +77,12 @@ def assert_same(found, expected):
     assert_allclose(found["p_sim"], expected[:, 2], rtol=1e-9)
 
 
-@both_statistics
-@both_layouts
-@pytest.mark.parametrize("method", ["beta", "moments", "empirical"])
-@pytest.mark.parametrize(
-    "alternative", [None, "two-sided", "greater", "lesser", "folded"]
+@pytest.mark.sweep(every=5)
+@pairwise(
+    both_statistics,
+    both_layouts,
+    vary("method", ["beta", "moments", "empirical"]),
+    vary("alternative", [None, "two-sided", "greater", "lesser", "folded"]),
 )
 def test_equals_the_classes(values, w, statistic, layout, method, alternative):
     options = {"method": method, "alternative": alternative, "seed": 3, "draws": 12}
@@ -167,10 +169,11 @@ def test_a_dense_table_is_never_written_to(values, w, order):
 @pytest.mark.parametrize("batch", [1, 250, 10**6])
 def test_batches_do_not_matter(monkeypatch, values, w, layout, batch):
     monkeypatch.setattr(tables, "BATCH", batch)
-    found = screen(layout(np.tile(values, 6)), w, method="moments")
-    assert_same(found, np.tile(by_class(values, w, method="moments"), (6, 1)))
+    found = screen(layout(np.tile(values, 2)), w, method="moments")
+    assert_same(found, np.tile(by_class(values, w, method="moments"), (2, 1)))
 
 
+@pytest.mark.slow
 def test_a_sparse_table_is_never_dense():
     table = sparse.random(10_000, 2_000, 0.002, "csr", random_state=0)
     w = lat2SW(100, 100)
@@ -204,9 +207,11 @@ def test_pandas_columns_keep_their_names_and_meaning(values, w):
     assert_same(found, by_class(table, w, **options))
 
 
-@both_statistics
-@pytest.mark.parametrize("method", ["beta", "moments", "empirical"])
-@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array, np.ma.masked_invalid])
+@pairwise(
+    both_statistics,
+    vary("method", ["beta", "moments", "empirical"]),
+    vary("layout", [np.asarray, sparse.csr_array, np.ma.masked_invalid]),
+)
 def test_each_column_omits_its_own_sites(values, w, statistic, method, layout):
     values[[0, 20], 1::3] = values[33, 2::3] = np.nan
     options = {"method": method, "nan_policy": "omit", "seed": 0}

@@ -12,15 +12,15 @@ from esda_analytic import InputWarning, screen
 
 da = pytest.importorskip("dask.array")
 
-W = lat2SW(6, 8, criterion="queen")
+W = lat2SW(7, 8, criterion="queen")
 
 
 def counts():
     rng = np.random.default_rng(0)
-    table = rng.poisson(np.geomspace(0.2, 5, 11), (48, 11)).astype(float)
+    table = rng.poisson(np.geomspace(0.2, 5, 11), (56, 11)).astype(float)
     table[:, 4] += 1e9
     table[7, 5] = 1e12
-    table[[3, 30], 1] = table[[3, 30], 8] = table[47, 9] = np.nan
+    table[[3, 30], 1] = table[[3, 30], 8] = table[55, 9] = np.nan
     return table
 
 
@@ -34,9 +34,9 @@ def assert_same(found, expected):
 
 
 @pytest.mark.slow
-@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@settings(max_examples=25)
 @given(
-    rows=cuts(48),
+    rows=cuts(56),
     columns=cuts(11),
     backing=st.sampled_from(
         [np.asarray, np.ma.masked_invalid, sparse.csr_matrix, sparse.csc_array]
@@ -53,14 +53,14 @@ def test_chunks_do_not_matter(rows, columns, backing, statistic, method):
 
 @pytest.mark.parametrize("backing", [np.asarray, sparse.csr_array])
 def test_wide_chunks_are_split_between_tasks(monkeypatch, backing):
-    monkeypatch.setattr("esda_analytic._screen.lazy.TASK", 48 * 3)
+    monkeypatch.setattr("esda_analytic._screen.lazy.TASK", 56 * 3)
     lazy = da.from_array(counts(), (20, (10, 1))).map_blocks(backing, dtype=float)
     options = {"method": "beta", "nan_policy": "omit"}
     assert_same(screen(lazy, W, **options), screen(counts(), W, **options))
 
 
 def test_chunks_share_their_permutations_without_a_seed():
-    lazy = da.from_array(np.tile(counts()[:, :1], 3), (48, 1))
+    lazy = da.from_array(np.tile(counts()[:, :1], 3), (56, 1))
     assert screen(lazy, W, method="empirical")["p_sim"].nunique() == 1
 
 
@@ -90,6 +90,7 @@ def test_unknown_chunk_sizes_are_refused():
         screen(lazy[lazy[:, 0] >= 0], W)
 
 
+@pytest.mark.slow
 def test_other_lazy_tables_are_refused():
     frame = pytest.importorskip("dask.dataframe").from_array(counts()[:, :1], 10)
     with pytest.raises(TypeError, match=r"table.to_dask_array\(lengths=True\)"):

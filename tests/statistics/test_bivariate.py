@@ -78,6 +78,7 @@ VALUES = {
 }
 
 
+@pytest.mark.sweep(every=10)
 @pytest.mark.parametrize("second", VALUES)
 @pytest.mark.parametrize("first", VALUES)
 def test_both_tails_follow_the_permutations(first, second):

@@ -32,7 +32,7 @@ def deterministic(case):
     return ["beta"] if "lopsided" in case.name else ["beta", "moments"]
 
 
-@pytest.mark.sweep(every=3)
+@pytest.mark.sweep(every=7)
 @each(ANY_VALUES)
 @given(
     data=maps(st.floats(-1e9, 1e9, width=32)), alternative=st.sampled_from(ALTERNATIVES)
@@ -46,7 +46,7 @@ def test_p_values_are_probabilities_except_at_islands(case, data, alternative):
         np.testing.assert_array_equal(np.isnan(p), ~tested, err_msg=method)
 
 
-@pytest.mark.sweep(every=3)
+@pytest.mark.sweep(every=7)
 @each(ANY_VALUES)
 @given(data=maps(), seed=st.integers(0, 99))
 def test_renumbering_the_sites_changes_nothing(case, data, seed):

@@ -172,7 +172,7 @@ def test_an_unknown_case_is_refused():
 
 @given(st.integers(0, 10**6), st.floats(0.2, 0.8))
 def test_local_counts_add_up_to_the_global_ones(seed, share):
-    y, w = marks(40, share, seed)[0], as_csr(irregular(40, 0.1, seed=seed))
+    y, w = marks(50, share, seed)[0], as_csr(irregular(50, 0.1, seed=seed))
     black, white = (ea.Join_Counts_Local_Analytic(w).fit(v).LJC for v in (y, ~y))
     whole, swapped = (ea.Join_Counts_Analytic(v, w) for v in (y, ~y))
     assert (black.sum() / 2, white.sum() / 2) == (whole.bb, whole.ww)

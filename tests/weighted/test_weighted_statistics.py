@@ -108,6 +108,7 @@ def columbus():
     return frame.CRIME.to_numpy(), near / distances, points
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("transformation", "rbdvo")
 def test_statistics_equal_esdas(transformation):

@@ -80,12 +80,14 @@ def test_small_maps_and_all_pairs(n, neighbors, kind, values):
     assert_near_simulation(kind, y, decay(n, neighbors, np.reciprocal, 4), np.arange(4))
 
 
+@pytest.mark.slow
 def test_sites_that_share_rows_of_distances():
     y = VALUES["lognormal"](np.random.default_rng(3), 2000)
     w = decay(2000, 8, lambda d: np.exp(-d * d), 2000)
     assert_near_simulation("s", y, w, np.arange(40))
 
 
+@pytest.mark.slow
 def test_two_heavy_tails():
     y = np.random.default_rng(8).standard_cauchy(2000)
     w = decay(2000, 10, np.reciprocal, 30)
@@ -175,6 +177,7 @@ def test_mirror_images_tie_at_the_end_of_the_distribution():
     assert local("s", y, w, "greater")[0] == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_undeclared_nodata_under_inverse_distances(kind):
     y, w = np.random.default_rng(11).normal(size=900), decay(900, 8, np.reciprocal, 900)
