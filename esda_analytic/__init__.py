@@ -26,7 +26,7 @@ from .pairs import join_table, plot_pairs, screen_pairs
 from .raster import raster_global, raster_lisa, raster_plot
 from .screening import screen, screen_local
 
-__version__ = "0.4.0"
+__version__ = "0.4.1"
 
 __all__ = [
     "AccuracyWarning",

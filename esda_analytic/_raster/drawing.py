@@ -86,9 +86,12 @@ def _read_result(lisa: Any) -> tuple[Scheme, Any]:
     placing = [
         n for n, coordinate in cluster.coords.items() if "crs_wkt" in coordinate.attrs
     ]
-    return STATISTICS[name].scheme, cluster.drop_vars(placing).transpose(
-        *known or [...]
-    )
+    # Text gives no place, and sorting by it would shuffle the cells.
+    named = [
+        d for d, index in cluster.indexes.items() if index.inferred_type == "string"
+    ]
+    cluster = cluster.drop_vars(placing + named)
+    return STATISTICS[name].scheme, cluster.transpose(*known or [...])
 
 
 def _thinned(cluster: Any, classes: int) -> tuple[Any, Ints]:

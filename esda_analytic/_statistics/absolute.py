@@ -42,7 +42,7 @@ class Absolute(Proximity):
         return np.add(*self._sides(1))
 
     def pair(self, i: Ints, j: Ints) -> Floats:
-        return np.abs(self.values[i] - self.values[j]) / self.moments.sd
+        return np.abs(self.moments.gap(self.values[i], self.values[j]))
 
     def row_mean(self, sites: Any) -> Floats:
         return self._row_sums[sites] / (len(self.z) - 1)

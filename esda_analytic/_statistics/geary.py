@@ -26,7 +26,7 @@ class Squared(ClosedForm):
         return self.z * self.z
 
     def pair(self, i: Ints, j: Ints) -> Floats:
-        return ((self.values[i] - self.values[j]) / self.moments.sd) ** 2
+        return self.moments.gap(self.values[i], self.values[j]) ** 2
 
     def row_mean(self, sites: Any) -> Floats:
         return evaluate(add(self._mean, self.polynomial.g), self.z[sites])

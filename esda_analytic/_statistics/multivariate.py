@@ -46,7 +46,7 @@ class Distance(Tabulated):
         self.z = np.column_stack([m.standardize(y) for y, m in self._columns])
 
     def pair(self, i: Ints, j: Ints) -> Floats:
-        squares = (((y[i] - y[j]) / moments.sd) ** 2 for y, moments in self._columns)
+        squares = (moments.gap(y[i], y[j]) ** 2 for y, moments in self._columns)
         return sum(squares, np.zeros(len(i))) / len(self._columns)
 
     @cached_property

@@ -17,6 +17,9 @@ DOMINANCE = 0.999
 #: The sites whose powers are taken at once, so that those stay in cache.
 _BLOCK = 1 << 14
 
+#: Sums and differences of values above this size could overflow.
+_HUGE = 1e290
+
 
 class Moments(NamedTuple):
     """Location, scale and shape of a variable.
@@ -54,13 +57,19 @@ class Moments(NamedTuple):
 
     def standardize(self, values: Floats) -> Floats:
         """Return the z-scores of `values`."""
-        if self.sd > 1e290:
+        if self.sd > _HUGE:
             return values / self.sd - self.mean / self.sd
         z = values - self.mean
         if self.residue:
             z -= self.residue
         z /= self.sd
         return z
+
+    def gap(self, a: Floats, b: Floats) -> Floats:
+        """Return ``a - b`` in standard deviations, with no digit lost to the mean."""
+        if self.sd > _HUGE:
+            return (a / 2 - b / 2) / (self.sd / 2)
+        return (a - b) / self.sd
 
     def side(self, z: Floats) -> Floats:
         """Return the sign of `z`, with 0 for a value at the mean but for rounding."""
@@ -125,7 +134,7 @@ def from_power_sums(sums: Floats, center: float, unit: float) -> Moments:
     sd = np.sqrt(central[2])
     mu = central / sd ** np.arange(len(sums))
     mean = center + shift * unit
-    residue = shift * unit - (mean - center) if abs(mean) > 100 * sd * unit else 0.0
+    residue = shift * unit - (mean - center) if abs(mean) / unit > 100 * sd else 0.0
     shape = (1.0, 0.0, 1.0, *mu[3:].tolist())
     return Moments(n, float(mean), float(residue), float(sd * unit), shape)
 
@@ -150,7 +159,7 @@ def summarize(values: Floats, order: int = 4, nested: bool = False) -> Moments:
     if low == high:
         return constant_moments(len(values), low, order)
     unit = binary_unit(low, high)
-    if max(-low, high) < 1e290:
+    if max(-low, high) < _HUGE:
         center = float(values.mean())
     else:
         center = float((values / unit).mean() * unit)

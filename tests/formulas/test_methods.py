@@ -323,3 +323,16 @@ def test_the_warning_measures_the_enumerated_skewness(case):
     result = case(y, as_csr(links))
     found = typical_skewness(result._definition.proximity, result._sites.links.counts)
     assert_close(found, np.median(skewness))
+
+
+@pytest.mark.filterwarnings("ignore::esda_analytic.AccuracyWarning")
+@each(EVERY)
+def test_the_default_is_beta_whatever_its_check_finds(case):
+    np.testing.assert_array_equal(case(Y, W, None).p_sim, case(Y, W, "beta").p_sim)
+
+
+def test_the_default_checks_a_folded_test():
+    y, w = real("stl_hom.shp", "HR8893")
+    with pytest.warns(AccuracyWarning, match="far larger"):
+        ea.Moran_Analytic(y, w, alternative="folded")
+    ea.Moran_Analytic(*real("columbus.shp", "HOVAL"), alternative="folded")

@@ -508,3 +508,17 @@ def test_edits_to_one_attribute_do_not_reach_the_others(case):
     result.w.data[:] = 0
     for name in expected:
         np.testing.assert_array_equal(getattr(result, name), expected[name], name)
+
+
+@pytest.mark.parametrize("name", ["Moran_Local", "Geary_Local", "Moran", "Geary"])
+def test_values_whose_range_overflows(name):
+    case, y = CASE[name], counts(N) - counts(N).max() / 2
+    found = case(y / y.max() * 1.7e308, W, "accurate")
+    assert_close(case.numbers(found), case.numbers(case(y, W, "accurate")))
+
+
+def test_several_variables_whose_range_overflows():
+    y, estimator = counts(N) / counts(N).max() - 0.5, ea.Geary_Local_MV_Analytic(W)
+    expected = estimator.fit([y, skewed(N)]).to_frame()
+    found = estimator.fit([y * 1.7e308 * 2, skewed(N)]).to_frame()
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-9)

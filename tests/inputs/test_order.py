@@ -12,7 +12,7 @@ from libpysal.weights import W
 
 import esda_analytic as ea
 from cases import CASE, CLASSES, each
-from maps import as_graph, as_w, as_wsp, counts, example, irregular
+from maps import as_csr, as_graph, as_w, as_wsp, counts, example, irregular
 
 N = 25
 Y, LINKS = counts(N), irregular(N, 0.1)
@@ -54,6 +54,7 @@ WRONG = {
     "long-codes": (2**60 + MIXED, 2**60 + ROWS),
     "long-codes-text": (2**60 + MIXED, text(2**60 + ROWS)),
     "default-index": (pd.RangeIndex(N), MIXED),
+    "row-numbers-in-a-level": (one_year(ROWS), MIXED),
     "bare": (None, MIXED),
     "bare-text": (None, sorted(text(ROWS))),
 }
@@ -194,3 +195,18 @@ def test_big_endian_ids_are_compared():
     y = pd.Series(Y, (MIXED + 50).astype(">i4"))
     with pytest.warns(ea.InputWarning, match="holds the ids of the weights"):
         CASE["Moran"](y, w)
+
+
+def test_two_variables_are_checked_against_each_other():
+    x, y, w = pd.Series(Y[::-1], MIXED + 1), pd.Series(Y, OTHER + 1), as_csr(LINKS)
+    with pytest.warns(ea.InputWarning, match="ids of x in another order.*x.index"):
+        found = ea.Moran_Local_BV_Analytic(x, y, w, method="beta")
+    expected = ea.Moran_Local_BV_Analytic(Y[::-1], Y, w, method="beta")
+    np.testing.assert_array_equal(found.Is, expected.Is)
+
+
+def test_ids_that_are_pairs_are_checked_level_by_level():
+    w = as_w(LINKS, list(one_year(MIXED)))
+    with pytest.warns(ea.InputWarning, match="in another order"):
+        CASE["Moran"](pd.Series(Y, one_year(OTHER)), w)
+    CASE["Moran"](pd.Series(Y, one_year(MIXED)), w)

@@ -83,3 +83,10 @@ def test_a_numeric_star_is_on_the_scale_of_a_standardised_w():
     w.transform = "r"
     ours = CASE["G_Local"](Y, w, None, star=0.5, binarize=False)
     assert_close(ours.Gs, esda.G_Local(Y, w, star=0.5, permutations=0).Gs)
+
+
+def test_a_binary_transform_is_no_edit():
+    w = as_w(KERNEL)
+    w.transform = "b"
+    found = Moran_Analytic(Y, w, "o", binarize=False)
+    assert_close(found.I, esda.Moran(Y, as_w(KERNEL), "o", permutations=0).I)

@@ -322,3 +322,11 @@ def test_lees_l_without_a_test(w, constant, message):
     assert len(caught) == 1
     assert np.isnan(result.significance_).all()
     assert_close(result.L, np.nan if constant else np.corrcoef(x, y)[0, 1])
+
+
+def test_a_second_fit_of_lees_l_forgets_the_first():
+    x, y, w = skewed(60, 1), counts(60, 2), as_csr(irregular(60, 0.05))
+    estimator = ea.Spatial_Pearson_Analytic(w, 0).fit(y, y**2).fit(x, y)
+    assert_close(estimator.L, null("lee", x, y, w.toarray(), [np.arange(60)])[0])
+    assert_close(estimator.x, x)
+    assert estimator.reference_distribution_ is None

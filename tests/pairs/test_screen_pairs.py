@@ -213,3 +213,27 @@ def test_threads_change_nothing(table, monkeypatch):
         ea.screen_pairs(table, LINKS, nan_policy="omit", n_jobs=k) for k in (1, 4)
     )
     pd.testing.assert_frame_equal(one, four, check_exact=True)
+
+
+def test_a_pair_with_too_few_sites_in_common_is_nan(table):
+    table.loc[:44, "a"] = table.loc[47:, "b"] = np.nan
+    with pytest.warns(InputWarning, match="1 of 2 pairs"):
+        found = ea.screen_pairs(
+            table, LINKS, pairs=[("a", "b"), ("e", "c")], nan_policy="omit"
+        )
+    assert found[:1].isna().all(axis=None)
+    assert_same(found[1:], by_class(table, LINKS, "lee", [("e", "c")]))
+
+
+def test_only_constant_pairs_are_nan(table):
+    with pytest.warns(InputWarning, match="same value"):
+        assert ea.screen_pairs(table * 0, LINKS).isna().all(axis=None)
+
+
+def test_what_cannot_be_paired_or_smoothed_is_refused(table):
+    with pytest.raises(ValueError, match="several columns called 'a'.*Rename"):
+        ea.screen_pairs(
+            table.set_axis(list("aabcd"), axis=1), LINKS, pairs=[("a", "b")]
+        )
+    with pytest.raises(ValueError, match="smooths nothing.*more neighbours"):
+        ea.screen_pairs(table, ring_lattice(N, np.array([1])))

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.slow
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     # A worker that forks from a server which has the package need not import it.
-    settings = {"distributed.comm.timeouts.connect": "3s"}
+    settings = {"distributed.comm.timeouts.connect": "5s"}  # For the one that is lost.
     if "forkserver" in multiprocessing.get_all_start_methods():
         settings["distributed.worker.multiprocessing-method"] = "forkserver"
         with dask.config.set(settings):

@@ -96,3 +96,10 @@ def test_refusals():
         raster_plot(found.cluster)
     with pytest.raises(ValueError, match="lacks the variable cluster"):
         raster_plot(raster_global(stack))
+
+
+def test_coordinates_that_are_text():
+    array = xr.DataArray(VALUES, dims=("y", "x"))
+    x, y = (np.arange(size) for size in VALUES.shape[::-1])
+    found = raster_lisa(array.assign_coords(x=[f"c{k}" for k in x]), **OPTIONS)
+    assert_drawn(raster_plot(found), found, x, y)

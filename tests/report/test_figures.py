@@ -284,3 +284,16 @@ def test_explore_has_the_neighbours_and_names_g_star():
     count = (hot.get_cluster_labels(neighbors=True) == "Neighbor").sum()
     assert f"Neighbor ({count})" in page
     assert "G* Cluster, p ≤ 0.05" in page
+
+
+@pytest.mark.usefixtures("drawing_deferred")
+def test_the_combination_aligns_a_series_and_marks_a_region_of_text():
+    frame, lisa = FRAME.assign(zone=FRAME.people.astype(str)), result_of("moran")
+    keywords = {"region_column": "zone", "mask": [60]}
+    by_name, by_id = (
+        lisa.plot_combination(frame, attribute, **keywords)
+        for attribute in ("rent", FRAME.rent.sort_index())
+    )
+    fills = [axes[2].collections[0].get_facecolors() for axes in (by_name, by_id)]
+    np.testing.assert_array_equal(*fills)
+    assert len(by_id[0].lines[-1].get_xdata()) == (FRAME.people == 60).sum() > 0

@@ -9,6 +9,7 @@ import shapely
 from geopandas.testing import assert_geodataframe_equal
 
 import esda_analytic as ea
+from esda_analytic._results.figures.linked.data import read_shapes
 from maps import ring_lattice
 from pickling import round_trip
 from tracts import result_of, tracts
@@ -73,3 +74,9 @@ def test_without_bokeh_the_error_gives_the_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "bokeh", None)
     with pytest.raises(ImportError, match=r'bokeh.*pip install "\.\[plot\]"'):
         result_of("moran").explore_linked(tracts()[0])
+
+
+def test_degrees_of_longitude_shrink_towards_the_pole():
+    corners = gpd.GeoSeries.from_xy([0, 2], [59.5, 60.5], crs=4326)
+    anchors = read_shapes(gpd.GeoDataFrame(geometry=corners)).anchors
+    np.testing.assert_allclose(np.ptp(anchors, axis=0), [1, 1], rtol=1e-6)

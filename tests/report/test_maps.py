@@ -411,3 +411,35 @@ def test_a_missing_extra_gives_the_command(cells, lisa, monkeypatch, method, pac
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(ImportError, match=rf'{package}.*pip install "\.\[plot\]"'):
         getattr(lisa, method)(cells)
+
+
+@pytest.mark.slow
+def test_a_style_by_label_keeps_the_colours(cells, lisa):
+    labels = lisa.get_cluster_labels()
+    widths = {label: 3 * (label == "High-High") for label in labels}
+    ax = lisa.plot(cells, linewidth=widths)
+    assert painted(ax, cells) == [MORAN_COLORS[label] for label in labels]
+    wide = [len(c.get_paths()) for c in ax.collections if c.get_linewidth()[0] == 3]
+    assert wide == [(labels == "High-High").sum()]
+
+
+def test_a_series_of_sizes_follows_its_points(cells, lisa):
+    points = cells.set_geometry(cells.centroid)
+    sizes = 1 + points.geometry.x + 20 * points.geometry.y
+    (drawn,) = lisa.plot(points, markersize=sizes).collections
+    assert_allclose(drawn.get_sizes(), 1 + drawn.get_offsets().data @ [1, 20])
+
+
+@pytest.mark.filterwarnings("error:.*layout")
+def test_a_list_of_colours_and_the_legends_older_keywords(columbus):
+    frame, lisa = columbus
+    colors = ["#111111", "#222222", "#333333", "#444444", "#555555"]
+    keywords = {"ncol": 2, "title_fontproperties": {"size": 17}}
+    ax = lisa.plot(frame, cmap=colors, legend_kwds=keywords)
+    assert ax.get_subplotspec().get_position(ax.figure).width > 0.9
+    ax.figure.tight_layout()
+    _, at = np.unique(lisa.get_cluster_labels(), return_inverse=True)
+    assert painted(ax, frame) == [colors[k] for k in at]
+    legend = ax.get_legend()
+    assert legend.get_title().get_fontsize() == 17
+    assert len({text.get_window_extent().x0 for text in legend.get_texts()}) == 2

@@ -169,3 +169,31 @@ def test_doubtful_input_warns(table, message):
 def test_bad_input_is_refused(table, options, message):
     with pytest.raises(ValueError, match=message):
         scores(table, **options)
+
+
+def test_places_as_numbers_match_ids_as_text():
+    numbers = 100 + np.random.default_rng(0).permutation(N)
+    long = WIDE.set_axis(numbers).stack().sample(frac=1, random_state=0)
+    found = scores(long, as_graph(LINKS, [f"{k:05}" for k in numbers]))
+    assert_array_equal(found, scores(WIDE))
+
+
+def test_a_dimension_is_told_from_the_places_by_its_size():
+    array = data_array(WIDE.to_numpy()[:, :11].T)
+    assert_array_equal(scores(array, LINKS), scores(WIDE.iloc[:, :11]))
+    with pytest.raises(ValueError, match="Rename the second to 'time'"):
+        scores(data_array(WIDE.to_numpy()), LINKS)
+
+
+def test_a_period_without_a_label_is_refused():
+    with pytest.raises(ValueError, match="A period has no label"):
+        scores(WIDE.set_axis(MONTHS.where(np.arange(T) != 3), axis=1))
+
+
+def test_a_period_with_too_few_places_is_not_tested_alone():
+    table = WIDE.copy()
+    table.iloc[2:, 5] = np.nan
+    found = scores(table, window="period", steps=0, nan_policy="omit")
+    expected = scores(WIDE, window="period", steps=0)
+    expected.iloc[:, 5] = np.nan
+    assert_array_equal(found, expected)

@@ -283,3 +283,9 @@ def test_a_pickle_holds_plain_arrays_and_gives_back_everything(planted):
         assert_frame_equal(getattr(again, name), getattr(found, name))
     assert_frame_equal(again.to_frame(), found.to_frame())
     assert again.report() == found.report()
+
+
+def test_a_result_counts_its_patterns_when_printed():
+    found = ea.emerging_hot_spots(planted_cube()[0], queen(40), steps=0)
+    k = found.to_frame().pattern.str.endswith("Spot").sum()
+    assert f"1,600 places by 40 periods, {k} with a pattern" in repr(found)

@@ -96,3 +96,7 @@ def test_other_lazy_tables_are_refused():
     with pytest.raises(TypeError, match=r"table.to_dask_array\(lengths=True\)"):
         screen(frame, W)
     assert len(screen(frame.to_dask_array(lengths=True), W, method="beta")) == 1
+
+
+def test_no_columns_give_no_rows():
+    assert screen(da.from_array(counts()[:, :0]), W).shape == (0, 4)

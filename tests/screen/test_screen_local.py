@@ -134,3 +134,9 @@ def test_draws_one_bar(bars):
     ea.screen_local(TABLE, W)
     assert "screen_local" in bars()
     assert "Exact" not in bars()
+
+
+def test_negative_values_warn_once_of_g():
+    with pytest.warns(InputWarning, match="G is a share") as caught:
+        ea.screen_local(TABLE - TABLE.mean(), lattice(11)[:N, :N], "getisord")
+    assert len(caught) == 1

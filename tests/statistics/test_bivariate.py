@@ -150,3 +150,11 @@ def test_esdas_and_splots_functions_work(columbus):
     plt.close("all")
     table = ea.Moran_BV_Analytic.by_col(frame, ["CRIME"], ["INC"], w=w)
     assert_close(table["CRIME-INC_p_sim"], np.full(49, result.p_sim))
+
+
+def test_a_large_map_of_gaussian_values_has_normal_tails():
+    (x, y), w = np.random.default_rng(0).normal(size=(2, 5000)), ring_lattice(5000, [1])
+    result = ea.Moran_BV_Analytic(x, y + 0.04 * np.roll(x, 1), w, permute="y")
+    assert 2 < result.z_sim < 4
+    assert result.p_sim == pytest.approx(stats.norm.sf(result.z_sim), rel=0.06)
+    assert 0 < ea.Moran_BV_Analytic(x, np.roll(x, 1), w, permute="y").p_sim < 1e-100

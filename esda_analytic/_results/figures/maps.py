@@ -60,8 +60,10 @@ def plot(gdf: gpd.GeoDataFrame, layer: Layer, keywords: dict[str, Any]) -> Any:
 
     given, kind = dict(styling.keywords), dimension(gdf)
     if given.get("ax") is None:
-        size = given.pop("figsize", None)
-        given["ax"] = pyplot.subplots(figsize=size, gridspec_kw=_MARGINS)[1]
+        # Margins of the grid, unlike the figure's, would make tight_layout refuse.
+        figure = pyplot.figure(figsize=given.pop("figsize", None))
+        figure.subplotpars.update(**_MARGINS)
+        given["ax"] = figure.subplots()
     ax, earlier = given["ax"], len(given["ax"].collections)
     edged = any(given.get(k) is not None for k in ("edgecolor", "edgecolors", "ec"))
     wide = any(given.get(k) is not None for k in ("linewidth", "linewidths", "lw"))
