@@ -1,8 +1,8 @@
 """Refit the global tails' margins, or show what is lost without each margin or route.
 
 Run ``python benchmarks/margins.py fit FILE`` or ``remove FILE``. The first run takes
-up to an hour to simulate the nulls of the accuracy page, and keeps them in FILE.
-Nothing is written to the source: copy a refit to ``_global/tails/margins.py``.
+up to an hour to simulate the nulls of the accuracy page, and keeps them in FILE. A fit
+takes 20 minutes more, and writes no source: copy it to ``_global/tails/margins.py``.
 """
 
 import pickle

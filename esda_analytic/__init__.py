@@ -2,7 +2,7 @@
 
 from ._warnings import AccuracyWarning, InputWarning, MigrationWarning
 from .dutilleul import modified_ttest
-from .emerging import emerging_hot_spots
+from .emerging import EmergingHotSpots, emerging_hot_spots
 from .gamma import Gamma_Analytic, Gamma_Local_Analytic
 from .geary import Geary_Analytic, Geary_Local_Analytic, Geary_Local_MV_Analytic
 from .getisord import G_Analytic, G_Local_Analytic
@@ -30,6 +30,7 @@ __version__ = "0.4.1"
 
 __all__ = [
     "AccuracyWarning",
+    "EmergingHotSpots",
     "G_Analytic",
     "G_Local_Analytic",
     "Gamma_Analytic",

@@ -12,7 +12,7 @@ from libpysal.weights import lat2W
 from scipy import linalg, sparse, spatial, special, stats
 
 import esda_analytic as ea
-from cases import ALTERNATIVES, CASE, GLOBAL, each, once, pairwise, vary
+from cases import ALTERNATIVES, CASE, GLOBAL, each, once, vary
 from esda_analytic import AccuracyWarning
 from esda_analytic._global.tails.helmert import contrasts
 from esda_analytic._global.tails.smooth import smooth_tail
@@ -100,10 +100,10 @@ def ratios(case, y, links, tail):
     )
 
 
-@pytest.mark.sweep(every=10)
-@pairwise(
-    vary("kind", VALUES), vary("graph", GRAPHS), vary("name", ["Moran", "Geary", "G"])
-)
+@pytest.mark.sweep(every=19)
+@pytest.mark.parametrize("kind", VALUES)
+@pytest.mark.parametrize("graph", GRAPHS)
+@pytest.mark.parametrize("name", ["Moran", "Geary", "G"])
 def test_both_tails_follow_the_permutations(name, graph, kind):
     y = VALUES[kind](np.random.default_rng(1), N)
     tails = ("lesser", "greater") if name == "Geary" else ("greater", "lesser")

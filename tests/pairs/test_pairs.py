@@ -2,7 +2,7 @@
 
 import pickle
 from functools import cache
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 
 import esda
 import numpy as np
@@ -14,7 +14,7 @@ from scipy import sparse, spatial, stats
 from sklearn.base import clone
 
 import esda_analytic as ea
-from cases import ALTERNATIVES, pairwise, vary
+from cases import ALTERNATIVES
 from esda_analytic import AccuracyWarning, InputWarning
 from maps import (
     CONTAINERS,
@@ -160,11 +160,11 @@ VALUES = {
 
 
 @pytest.mark.sweep(every=11)
-@pairwise(
-    both,
-    vary("r", [0, 0.8]),
-    vary("kind", VALUES),
-    vary(("graph", "n"), [("nearest", 30), ("nearest", 150), ("blocks", 150)]),
+@both
+@pytest.mark.parametrize("r", [0, 0.8])
+@pytest.mark.parametrize(
+    ("graph", "n", "kind"),
+    [*product(["nearest", "blocks"], [150], VALUES), ("nearest", 30, "zero-inflated")],
 )
 def test_pairs_follow_the_permutations(name, r, kind, graph, n):
     rng, w = np.random.default_rng(1), weights(graph, n)

@@ -200,3 +200,14 @@ def test_the_pickles_of_release_0_2_0_open_whole(kind):
             labels = result.to_frame().index
             pd.testing.assert_index_equal(labels, index, exact=kind > 0)
     assert len(classes) == 17
+
+
+def test_the_pickles_of_release_0_4_0_open_whole():
+    stored = (PICKLES / "release_0_4_0.pickle").read_bytes()
+    entries = PlainUnpickler(io.BytesIO(stored)).load()
+    assert len(entries) == 3
+    for pickled, columns in entries:
+        found = PlainUnpickler(io.BytesIO(pickled)).load().to_frame().to_dict("list")
+        pd.testing.assert_frame_equal(
+            pd.DataFrame(found), pd.DataFrame(columns), rtol=1e-9, atol=1e-12
+        )

@@ -83,6 +83,8 @@ def one_of_each_class():
         ea.Join_Counts_Local_Analytic(w, **few).fit(high),
         ea.Join_Counts_Local_BV_Analytic(w, **few).fit(high, low),
         ea.Join_Counts_Local_MV_Analytic(w, **few).fit([high, low]),
+        ea.Spatial_Pearson_Analytic(w, **few).fit(y[::-1], y),
+        ea.emerging_hot_spots(skewed((12, 10)), w),
     ]
 
 

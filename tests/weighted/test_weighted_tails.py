@@ -169,6 +169,18 @@ def test_global_moran(neighbors, values):
         assert least < p / level < most
 
 
+@pytest.mark.filterwarnings("ignore:The weights link many")
+def test_an_outlier_can_land_on_the_heaviest_link():
+    rng, at = np.random.default_rng(0), np.random.default_rng(0).random((150, 2))
+    w = 1 / (spatial.distance.cdist(at, at) + np.diag(np.full(150, np.inf)))
+    y = np.append(rng.normal(size=149), 8)
+    z = rng.permuted(np.tile(y - y.mean(), (100_000, 1)), axis=1)
+    null = ((z @ (w / w.sum(axis=1, keepdims=True))) * z).sum(axis=1)
+    shuffled = z[np.argsort(-null)[49]]
+    p = ea.Moran_Analytic(shuffled, w, alternative="greater", binarize=False).p_sim
+    assert 0.5 < p / 0.0005 < 5
+
+
 def test_mirror_images_tie_at_the_end_of_the_distribution():
     y, w = np.arange(400) % 5 + 1.0, decay(400, 3, np.reciprocal, 1)
     y[0], y[w[[0]].indices] = 3, [1, 5, 1]
