@@ -1129,7 +1129,7 @@ def importers(own):
     ]
 
 
-@pytest.mark.sweep(every=5)
+@pytest.mark.sweep(every=13)
 @pytest.mark.usefixtures("one_thread")
 @pytest.mark.parametrize("step", [-1, 0, 1], ids=["below", "at", "above"])
 @pytest.mark.parametrize("row", SIZES, ids=lambda row: row.names.split(" _")[0])

@@ -99,6 +99,7 @@ def test_bivariate_moran_follows_the_permutations(n):
         assert_within_noise(ratios(p_value, null, tail))
 
 
+@pytest.mark.slow
 def test_sampled_chi2_follows_the_permutations():
     links, y = irregular(30, 0.1), (orders(30) < 12) * 1.0
     both, total = ((y @ links) * y).sum(axis=1), links.sum()
@@ -112,6 +113,7 @@ def test_sampled_chi2_follows_the_permutations():
     assert_within_noise(ratios(p_value, null, "greater"))
 
 
+@pytest.mark.slow
 def test_every_alternative_is_near_enumeration_on_nine_sites():
     case, (y, links) = CASE["Geary"], region(9)
     null = global_null(case, y, case.weights(links))

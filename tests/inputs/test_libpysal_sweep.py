@@ -294,6 +294,7 @@ def check(w):
         assert w.sparse is not None
 
 
+@pytest.mark.sweep(every=17)
 @pytest.mark.parametrize("ids", IDS)
 @pytest.mark.parametrize("name", GRAPHS)
 def test_graphs(name, ids, tmp_path):
@@ -304,6 +305,7 @@ def test_graphs(name, ids, tmp_path):
     check(GRAPHS[name](Map(IDS[ids], tmp_path)))
 
 
+@pytest.mark.sweep(every=17)
 @pytest.mark.parametrize("ids", IDS)
 @pytest.mark.parametrize("name", WS)
 def test_ws(name, ids, tmp_path):

@@ -220,7 +220,7 @@ def test_tight_modes_far_apart_match_simulation(kind, width):
     assert_near_simulation(found[:, sites], simulated(kind, y, w, sites)[:2])
 
 
-@pytest.mark.sweep(every=6)
+@pytest.mark.slow
 @pytest.mark.parametrize("sentinel", [-9999, -1e20, -3.4e38])
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_a_common_sentinel_leaves_the_order_of_the_other_values(kind, sentinel):

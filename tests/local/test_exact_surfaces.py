@@ -55,6 +55,7 @@ def plume():
     return np.exp(-((row - 9.3) ** 2 + (column - 11.6) ** 2) / 12.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sum", "s"])
 def test_a_kernel_surface_matches_simulation(kind):
     y = plume().ravel()

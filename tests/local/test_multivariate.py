@@ -133,6 +133,7 @@ def test_larger_maps_match_simulation(kind, k, n):
     assert_near_simulation(three_tails(values, w)[:, :40], np.transpose(expected))
 
 
+@pytest.mark.slow
 def test_far_tails_of_merged_rows_equal_those_of_one_variable():
     y = np.exp(np.sin(np.arange(1500) / 9) + skewed(1500) / 20)
     w = ring_lattice(1500, np.r_[-4:0, 1:5])

@@ -159,7 +159,7 @@ VALUES = {
 }
 
 
-@pytest.mark.sweep(every=11)
+@pytest.mark.sweep(every=28)
 @both
 @pytest.mark.parametrize("r", [0, 0.8])
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ def test_circles(radius):
     check(make("smooth"), (7, 9), "getisord", star=True, **options)
 
 
+@pytest.mark.slow
 @given(
     chunks=st.none() | st.tuples(cuts(SHAPE[0]), cuts(SHAPE[1])),
     statistic=st.sampled_from(["moran", "geary", "getisord"]),

@@ -75,6 +75,7 @@ def test_the_three_panels_have_the_tables_numbers(name, correction):
     assert [n for n, _ in key_of(shades).values()] == [*fifths, 1]
 
 
+@pytest.mark.slow
 def test_a_scatterplot_names_its_variables_and_has_the_accurate_p_value():
     ax = result_of("bivariate").plot_scatter(correction="fdr")
     assert ax.get_xlabel() == "rent, standardised"
@@ -112,6 +113,7 @@ def test_a_small_scatterplots_text_stays_inside_it_and_off_the_points(size):
     assert [text.get_fontsize() for text in ax.texts] == pytest.approx(full)
 
 
+@pytest.mark.slow
 def test_a_scatterplots_text_can_be_restyled_or_removed_and_pickled():
     ax = result_of("moran").plot_scatter()
     ax.texts[1].remove()
@@ -201,6 +203,7 @@ def test_borders_fade_and_markers_shrink_as_sites_grow_many():
     assert widths[0] == pytest.approx(2 * widths[1], rel=0.1)
 
 
+@pytest.mark.slow
 def test_no_class_of_crowded_points_has_more_ink_than_its_share():
     n, rng = 20_000, np.random.default_rng(0)
     # Sorted by value, so that drawing in the table's order would favour a class too.

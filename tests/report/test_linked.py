@@ -28,6 +28,7 @@ def test_the_page_has_only_the_columns_that_are_named(tmp_path):
     assert_geodataframe_equal(frame, tracts()[0])
 
 
+@pytest.mark.slow
 def test_a_constant_variable_has_a_page():
     frame, graph = tracts()
     with pytest.warns(ea.InputWarning):

@@ -163,6 +163,7 @@ def test_the_counts_and_colours_follow_the_controls(show):
     assert page.text("caution") == []
 
 
+@pytest.mark.slow
 def test_hovering_names_a_site_and_marks_its_neighbours(show):
     lisa = result_of("moran")
     page = show(lisa.explore_linked(FRAME, correction="fdr", tooltip="people"))

@@ -197,6 +197,7 @@ def test_poisson_noise_has_no_pattern_and_few_trends(steps):
     assert 0.03 <= np.mean([f.trend_p <= 0.05 for f in found]) <= 0.07
 
 
+@pytest.mark.slow
 @given(
     st.permutations(range(N)),
     st.sampled_from(["cube", "period"]),

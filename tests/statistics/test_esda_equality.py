@@ -71,6 +71,7 @@ def compare(case, y, make, links, **keywords):
     return ours
 
 
+@pytest.mark.sweep(every=3)
 @each(TWINS)
 @each_map
 @each_type
@@ -80,6 +81,7 @@ def test_defaults(case, y, links, make):
     assert ids_of(ours.w) == shuffled_ids(N)
 
 
+@pytest.mark.sweep(every=5)
 @each(TRANSFORMING)
 @pytest.mark.parametrize("transformation", ["B", "d", "v", "o"])
 @each_type
@@ -89,6 +91,7 @@ def test_transformations(case, transformation, make):
     compare(case, y, make, links * row_levels, transformation=transformation)
 
 
+@pytest.mark.sweep(every=5)
 @each(TWINS)
 @each_type
 def test_weights_that_are_already_row_standardised(case, make):
@@ -113,6 +116,7 @@ def test_islands(case):
     compare(case, skewed(N + 1), as_w, links, **keywords)
 
 
+@pytest.mark.sweep(every=5)
 @pytest.mark.parametrize("transform", ["R", "b"])
 @pytest.mark.parametrize("diagonal", [0, 1])
 @pytest.mark.parametrize(

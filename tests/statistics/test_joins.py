@@ -170,6 +170,7 @@ def test_an_unknown_case_is_refused():
         ea.Join_Counts_Local_BV_Analytic(as_csr(lattice(4))).fit(*marks(16), "bjc")
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.floats(0.2, 0.8))
 def test_local_counts_add_up_to_the_global_ones(seed, share):
     y, w = marks(50, share, seed)[0], as_csr(irregular(50, 0.1, seed=seed))
@@ -232,6 +233,7 @@ def test_global_p_values_equal_enumeration(alternative, symmetric):
     )
 
 
+@pytest.mark.slow
 def test_half_of_a_small_lattice_equals_enumeration():
     every = np.array([np.isin(range(16), c) for c in combinations(range(16), 8)]) * 1.0
     nulls = direct(every, lattice(4))
@@ -262,7 +264,7 @@ def test_chi2_of_two_marks_is_counted_on_any_map(n, colour):
         assert_close(p, tail_shares(value, null)["greater"])
 
 
-@pytest.mark.sweep(every=5)
+@pytest.mark.slow
 @pytest.mark.parametrize("black", [8, 30, 50])
 @pytest.mark.parametrize("symmetric", [True, False])
 def test_global_tails_count_ties(black, symmetric):
@@ -277,6 +279,7 @@ def test_global_tails_count_ties(black, symmetric):
                 assert 0.7 < getattr(result, f"p_sim_{name}") / truth < 2
 
 
+@pytest.mark.slow
 def test_global_simulations():
     y, w = marks(36)[0], as_csr(lattice(6))
     result = ea.Join_Counts_Analytic(y, w, 600, seed=0)

@@ -131,6 +131,7 @@ def test_statistics_equal_esdas(transformation):
             assert_close(getattr(ours, attribute), expected, name=name + attribute)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("star", [False, True, None])
 def test_g_equals_esdas_and_has_ord_and_getiss_z(star):

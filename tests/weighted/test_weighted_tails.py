@@ -63,7 +63,7 @@ def assert_near_simulation(kind, y, w, sites):
     assert np.median(abs(found[near] / expected[near] - 1)) < 0.02
 
 
-@pytest.mark.sweep(every=9)
+@pytest.mark.sweep(every=20)
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("kind", ["sum", "s", "a", "several", "function"])
 def test_sparse_weights(kind, values):
@@ -155,6 +155,7 @@ def test_results_depend_on_no_seed_and_no_threads(n):
     np.testing.assert_array_equal(local("s", y, w, "directed", seed=2, n_jobs=2), first)
 
 
+@pytest.mark.sweep(every=8)
 @pytest.mark.filterwarnings("ignore:The weights link many")
 @pytest.mark.parametrize("values", VALUES)
 @pytest.mark.parametrize("neighbors", [10, 99])
@@ -169,6 +170,7 @@ def test_global_moran(neighbors, values):
         assert least < p / level < most
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The weights link many")
 def test_an_outlier_can_land_on_the_heaviest_link():
     rng, at = np.random.default_rng(0), np.random.default_rng(0).random((150, 2))
