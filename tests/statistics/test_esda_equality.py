@@ -23,7 +23,7 @@ from maps import (
 )
 from references import assert_close
 
-pytestmark = pytest.mark.filterwarnings("ignore:Gi. requested")
+pytestmark = [pytest.mark.filterwarnings("ignore:Gi. requested"), pytest.mark.upstream]
 
 N = 24
 MAPS = {

@@ -108,6 +108,7 @@ def columbus():
     return frame.CRIME.to_numpy(), near / distances, points
 
 
+@pytest.mark.upstream
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("transformation", "rbdvo")
@@ -131,6 +132,7 @@ def test_statistics_equal_esdas(transformation):
             assert_close(getattr(ours, attribute), expected, name=name + attribute)
 
 
+@pytest.mark.upstream
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("star", [False, True, None])
