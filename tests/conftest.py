@@ -38,11 +38,12 @@ def pytest_sessionstart(session):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark all but one in `every` cases of a sweep as slow."""
+    """Mark all but one in 4 of a test's cases as slow, or one in a sweep's `every`."""
     seen = Counter()
     for item in items:
-        if sweep := item.get_closest_marker("sweep"):
-            if seen[item.function] % sweep.kwargs["every"]:
+        if hasattr(item, "callspec"):
+            sweep = item.get_closest_marker("sweep")
+            if seen[item.function] % (sweep.kwargs["every"] if sweep else 4):
                 item.add_marker("slow")
             seen[item.function] += 1
 

@@ -357,7 +357,6 @@ def outcome(call, arguments):
     return found, [str(said) for said in [w.message for w in caught] + errors]
 
 
-@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize(("message", "call", "given", "changes", "limits"), REMEDIES)
 def test_the_remedy_works(monkeypatch, message, call, given, changes, limits):
     for name, value in limits.items():

@@ -58,7 +58,6 @@ def test_the_papers_formulas_by_alternative(case):
     assert_close(q["folded"], np.minimum(1, 2 * khintchine))
 
 
-@pytest.mark.sweep(every=3)
 @each_method(EVERY)
 def test_only_p_sim_depends_on_method_and_alternative(case, method):
     plain, other = case(Y, W), case(Y, W, method, alternative="lesser")
@@ -107,7 +106,6 @@ def test_g_g_star_and_moran_share_their_two_sided_p_values(method, y):
     assert_close(p[1:], p[:1] * 3)
 
 
-@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize(
     ("gamma", "name", "factor"),
     [

@@ -33,8 +33,6 @@ from maps import (
 from pickling import assert_same, round_trip
 from references import assert_close
 
-pytestmark = pytest.mark.sweep(every=3)
-
 N = 25
 LINKS, IDS = irregular(N, 0.1, symmetric=True), shuffled_ids(N)
 W, Y = as_csr(LINKS), (np.random.default_rng(0).random(N) < 0.55) * 1.0

@@ -36,8 +36,6 @@ from maps import (
 )
 from references import assert_close, local_formulas, theorem_2
 
-pytestmark = pytest.mark.sweep(every=3)
-
 N = 25
 LINKS = irregular(N, 0.1, symmetric=True)
 W, IDS = as_csr(LINKS), shuffled_ids(N)

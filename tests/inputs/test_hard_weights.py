@@ -40,8 +40,6 @@ from maps import (
 )
 from references import assert_close
 
-pytestmark = pytest.mark.sweep(every=3)
-
 N = 25
 Y, LINKS, IDS = counts(N), irregular(N, 0.1), shuffled_ids(N)
 each_type = pytest.mark.parametrize("make", CONTAINERS.values(), ids=CONTAINERS)

@@ -90,7 +90,6 @@ def calls(index, ids):
         yield lambda w=w: ea.screen(table, w, method="beta").statistic[0]
 
 
-@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize(("index", "ids"), WRONG.values(), ids=WRONG)
 def test_another_order_is_read_by_position_with_a_warning(index, ids):
     for call in calls(index, ids):
@@ -99,7 +98,6 @@ def test_another_order_is_read_by_position_with_a_warning(index, ids):
         assert len(caught) == 1
 
 
-@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize(("index", "ids"), RIGHT.values(), ids=RIGHT)
 def test_no_sign_of_another_order_is_no_warning(index, ids):
     for call in calls(index, ids):

@@ -32,7 +32,6 @@ from esda_analytic._summaries.histogram import Histogram
 
 FLOOR = 1e-12
 
-pytestmark = pytest.mark.sweep(every=3)
 
 GRIDS = {
     "counts": lambda k: k,

@@ -25,8 +25,6 @@ from esda_analytic import _running
 from esda_analytic._local.exact import interpolation
 from esda_analytic._local.exact.answers import SAMPLED
 
-pytestmark = pytest.mark.sweep(every=3)
-
 W = queen(40)
 
 

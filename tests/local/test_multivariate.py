@@ -31,7 +31,6 @@ from references import assert_close, tail_shares
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*without neighbours"),
-    pytest.mark.sweep(every=3),
 ]
 
 VALUES = {

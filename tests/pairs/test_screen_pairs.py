@@ -62,7 +62,6 @@ def assert_same(found, expected):
     assert_close(found.p_adjusted, stats.false_discovery_control(found.p_sim))
 
 
-@pytest.mark.sweep(every=3)
 @once(both, vary("form", [np.asarray, sparse.csr_array, sparse.coo_matrix]))
 def test_equals_the_classes(table, statistic, form):
     before = table.copy()
@@ -94,7 +93,6 @@ def test_lees_l_on_other_transformations_and_unequal_weights(table, transformati
     )
 
 
-@pytest.mark.sweep(every=3)
 @once(both, vary("form", [list, pd.DataFrame, pd.MultiIndex.from_tuples]))
 def test_listed_pairs_keep_their_order(table, statistic, form):
     pairs = [("d", "e"), ("e", "c"), ("c", "c"), ("a", "b")]
@@ -112,7 +110,6 @@ def test_each_pair_omits_its_own_sites(table, statistic):
     assert_same(found, by_class(table, LINKS, statistic))
 
 
-@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize(
     ("value", "message"), [(3.0, "same value"), (np.nan, "missing"), (None, "lacks")]
 )

@@ -174,7 +174,6 @@ def test_the_remedies_for_asymmetry_on_both_sides_work(binarize):
     assert 0 < ea.Gamma_Analytic(y, w, lopsided, **options).p_sim < 1
 
 
-@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize(
     ("n", "operation", "needs"),
     [

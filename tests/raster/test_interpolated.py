@@ -32,7 +32,6 @@ def shares(monkeypatch):
     return found
 
 
-@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize(
     ("values", "statistic", "alternative", "chunks", "share"),
     [

@@ -83,7 +83,6 @@ def test_cells_that_rioxarray_adds_are_undefined(scene, reframe, statistic):
         assert_array_equal(cluster == undefined, empty)
 
 
-@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("names", [("lat", "lon"), ("y", "x"), None], ids=str)
 @pytest.mark.parametrize("chunks", [{}, 16], ids=str)
 def test_indexes_that_are_not_pandas(scene, expected, names, chunks):

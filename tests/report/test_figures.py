@@ -151,7 +151,6 @@ def test_a_scatterplot_takes_esdas_arguments_and_leaves_them_alone():
         ({"attribute": FRAME.rent.to_numpy(), "scheme": None, "quadrant": 3}, True),
     ],
 )
-@pytest.mark.sweep(every=4)
 @pytest.mark.usefixtures("drawing_deferred")
 def test_the_combination_takes_esdas_keywords(keywords, points):
     frame = FRAME.set_geometry(FRAME.centroid) if points else FRAME

@@ -72,7 +72,6 @@ def g_rule(_, near, others):
     return "High" if near.mean() > others.mean() else "Low"
 
 
-@pytest.mark.sweep(every=3)
 @pytest.mark.parametrize("crit_value", [0.05, 1])
 @pytest.mark.parametrize(
     ("name", "rule", "kinds"),

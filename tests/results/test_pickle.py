@@ -28,8 +28,6 @@ from maps import (
 )
 from pickling import PlainUnpickler, assert_same, round_trip
 
-pytestmark = pytest.mark.sweep(every=3)
-
 N = 12
 Y, LINKS, IDS = counts(N), irregular(N, 0.3, symmetric=True), shuffled_ids(N)
 PICKLES = Path(__file__).parents[1] / "pickles"

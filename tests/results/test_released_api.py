@@ -17,6 +17,8 @@ import esda_analytic as ea
 from cases import CLASSES
 from maps import as_graph, irregular, skewed
 
+pytestmark = [pytest.mark.upstream, pytest.mark.sweep(every=1)]
+
 RELEASES = [
     json.loads(path.read_text())
     for path in sorted(Path(__file__).parent.glob("released_api*.json"))

@@ -137,7 +137,6 @@ def planted_cube():
     return cube.reshape(-1, 40), middles | {"No Pattern Detected": 40 * 7 + 7}
 
 
-@pytest.mark.sweep(every=4)
 @pytest.mark.parametrize("window", ["cube", "period"])
 @pytest.mark.parametrize("steps", [0, 1])
 def test_each_planted_pattern_is_recovered(steps, window):

@@ -30,7 +30,6 @@ from references import assert_close, tail_shares
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*without neighbours"),
     pytest.mark.filterwarnings("ignore:x and y are correlated"),
-    pytest.mark.sweep(every=3),
 ]
 
 

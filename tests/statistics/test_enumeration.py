@@ -12,7 +12,6 @@ from references import assert_close, global_null, local_nulls, tail_shares
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*without neighbours"),
-    pytest.mark.sweep(every=3),
 ]
 
 LOCAL_MAPS = {

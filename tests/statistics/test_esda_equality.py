@@ -71,7 +71,6 @@ def compare(case, y, make, links, **keywords):
     return ours
 
 
-@pytest.mark.sweep(every=3)
 @each(TWINS)
 @each_map
 @each_type

@@ -30,7 +30,6 @@ from references import assert_close, tail_shares
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*without neighbours"),
     pytest.mark.filterwarnings("ignore:The alternative hypothesis"),
-    pytest.mark.sweep(every=3),
 ]
 
 #: Each local test's twin, its arguments, and the focal and the counted sites.

@@ -30,7 +30,6 @@ from references import assert_close, global_null, tail_shares
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*(weights link many|without neighbours)"),
-    pytest.mark.sweep(every=3),
 ]
 
 
