@@ -41,6 +41,13 @@ def global_null(case, y, weights):
     return terms[orders[:, i], orders[:, j]] @ weights[i, j]
 
 
+def permuted_sums(terms, weights, orders):
+    """The weighted sum of a matrix of terms, under each row of `orders`."""
+    n, links = len(terms), zip(*np.nonzero(weights), strict=True)
+    at = orders.T.astype(np.intp, order="C")
+    return sum(weights[i, j] * terms.take(at[i] * n + at[j]) for i, j in links)
+
+
 def rare_pairs(w, x, y, draws=300_000):
     """Drop a few values of x and of y on distinct sites; return those, and x'Wy."""
     sites = np.random.default_rng(0).integers(len(w), size=(draws, len(x) + len(y)))

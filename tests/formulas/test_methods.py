@@ -191,7 +191,7 @@ def test_the_beta_fit_is_continuous_where_it_becomes_a_gamma_fit():
 @pytest.mark.parametrize(("method", "most"), [("moments", 0.075), ("empirical", 0.10)])
 def test_global_error_rates_on_noise(statistic, method, most):
     w, options = as_csr(lattice(7)), {"method": method, "alternative": "two-sided"}
-    # The columns of one table share the draws of "empirical", so each has its own seed.
+    # A table's columns share the draws of "empirical", so there are many tables.
     tables = np.random.default_rng(0).exponential(size=(30, 49, 20))
     p = [
         ea.screen(y, w, statistic, seed=k, **options).p_sim

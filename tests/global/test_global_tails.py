@@ -20,7 +20,7 @@ from esda_analytic._inputs.links import Links
 from esda_analytic._summaries.graph import GraphSummary
 from esda_analytic._summaries.mixture import Mixture
 from maps import as_csr, counts, example, irregular, lattice, ring_lattice, skewed
-from references import assert_close, tail_shares
+from references import assert_close, permuted_sums, tail_shares
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*without neighbours"),
@@ -77,9 +77,7 @@ def orders():
 def permuted(case, y, links):
     """The statistic under each of `orders`, from its definition."""
     weights = case.weights(links)
-    terms, order = case.definition(y, weights), orders().T.astype(np.intp, order="C")
-    links = zip(*np.nonzero(weights), strict=True)
-    return sum(weights[i, j] * terms.take(order[i] * N + order[j]) for i, j in links)
+    return permuted_sums(case.definition(y, weights), weights, orders())
 
 
 def at_levels(null, tail):

@@ -13,7 +13,7 @@ from cases import ALTERNATIVES, CASE
 from esda_analytic._global.tails.counting import MAX_ARRANGEMENTS, MAX_COUNTED_SITES
 from esda_analytic._global.tails.sampling import LEAST_APPROXIMATED
 from maps import as_csr, example, irregular, lattice, ring_lattice, skewed
-from references import assert_close, global_null, tail_shares
+from references import assert_close, global_null, permuted_sums, tail_shares
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*without neighbours")
 
@@ -35,12 +35,6 @@ def orders(n):
     return np.random.default_rng(0).permuted(every, axis=1)
 
 
-def permuted(terms, weights, order):
-    n, pairs = len(terms), zip(*np.nonzero(weights), strict=True)
-    order = order.T.copy()
-    return sum(weights[i, j] * terms.take(order[i] * n + order[j]) for i, j in pairs)
-
-
 def ratios(p_value, null, tail):
     """p over the share of permutations, where that is 0.05, 0.01 and 0.001."""
     ranking = np.argsort(null if tail == "lesser" else -null)
@@ -59,7 +53,7 @@ def assert_within_noise(found):
 def test_a_small_real_map_follows_the_permutations(name, n):
     case, (y, links) = CASE[name], region(n)
     weights = case.weights(links)
-    null = permuted(case.definition(y, weights), weights, orders(n))
+    null = permuted_sums(case.definition(y, weights), weights, orders(n))
     for tail in ("greater", "lesser"):
 
         def p_value(k, tail=tail):
@@ -74,7 +68,7 @@ def test_a_small_real_map_follows_the_permutations(name, n):
 @pytest.mark.parametrize("n", [LEAST_APPROXIMATED + k for k in (-1, 0, 1)])
 def test_the_aim_is_met_where_sampling_ends(n):
     y, links = region(n)
-    null = permuted(np.outer(y, y), links, orders(n))
+    null = permuted_sums(np.outer(y, y), links, orders(n))
 
     def p_value(k):
         return CASE["G"](y[orders(n)[k]], as_csr(links), "moments").p_sim
@@ -133,7 +127,7 @@ def test_tied_values_are_counted_by_their_distinct_arrangements(name):
             for second in combinations({*range(10)} - {*first}, 3)
         ]
     )
-    null = permuted(case.definition(y, weights), weights, order)
+    null = permuted_sums(case.definition(y, weights), weights, order)
     for k in (77, null.argmin(), null.argmax()):
         for alternative, expected in tail_shares(null[k], null).items():
             result = case(

@@ -247,7 +247,7 @@ def test_exact_clusters_agree_with_geoda(name, function, kinds):
         for site in frame.index:
             assert set(w.neighbors[site]) == set(their_w.get_neighbors(site))
         theirs = getattr(pygeoda, function)(
-            their_w, frame[column].tolist(), permutations=29_999, cpu_threads=1
+            their_w, frame[column].tolist(), permutations=99_999, cpu_threads=1
         )
         labels = np.array(["Insignificant", *kinds])[list(theirs.lisa_clusters())]
         ours = LOCAL[name][0](frame[column], w, method="exact").to_frame()
